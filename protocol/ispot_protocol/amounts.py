@@ -1,0 +1,33 @@
+"""Numbers as people like to read them."""
+
+import math
+
+
+def round_amount(value: float) -> float:
+    """The nearest of 1, 2 and 5 times a power of ten."""
+    exponent = math.floor(math.log10(value))
+    choices = [float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10)]
+    return min(choices, key=lambda choice: abs(math.log(choice / value)))
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """A few significant digits, without trailing zeros."""
+    rounded = float(f"{value:.{digits}g}")
+    text = against(rounded, abs(rounded), digits)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def against(value: float, span: float, digits: int = 4) -> str:
+    """As many decimals as show `digits` digits of `span`, the range in which the value moves."""
+    span = abs(span) or abs(value) or 1.0
+    decimals = digits - 1 - math.floor(math.log10(span))
+    if decimals > 10 or abs(value) >= 1e15:
+        needed = decimals + 1 + math.floor(math.log10(abs(value))) if value else 0
+        return f"{value:.{min(needed, 15)}g}" if needed > 0 else "0"
+    # Spaces group the thousands, because a comma is a decimal mark to half the world.
+    text = f"{value:z,.{max(decimals, 0)}f}"
+    return text.replace(",", " " if abs(value) >= 10_000 else "")
+
+
+def with_unit(amount: str, unit: str) -> str:
+    return f"{amount} {unit}".rstrip()

@@ -1,0 +1,22 @@
+"""The examples that every server and client knows by name."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+
+from ispot_protocol.errors import IspotError, suggestion
+from ispot_protocol.problem import Problem, checked_problem
+
+
+@cache
+def example_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).with_name("examples").glob("*.toml"))}
+
+
+@cache
+def example(name: str) -> Problem:
+    files = example_files()
+    if name not in files:
+        hint = suggestion(name, files) or f" The examples are {', '.join(files)}."
+        raise IspotError("invalid_problem", f"No example is named '{name[:60]}'.{hint}")
+    return checked_problem(tomllib.loads(files[name].read_text(encoding="utf-8")))

@@ -1,0 +1,67 @@
+"""The one exception that ISPOT raises on purpose, and the words that go with it."""
+
+import difflib
+from collections.abc import Iterable
+
+HTTP_STATUS = {
+    "invalid_message": 400,
+    "invalid_problem": 400,
+    "invalid_options": 400,
+    "invalid_answer": 400,
+    "unauthorized": 401,
+    "forbidden": 403,
+    "unknown_session": 404,
+    "idle_timeout": 408,
+    "out_of_order": 409,
+    "stale_request": 409,
+    "already_answered": 409,
+    "nothing_to_undo": 409,
+    "superseded": 409,
+    "store_too_new": 409,
+    "frame_too_large": 413,
+    "infeasible": 422,
+    "unbounded": 422,
+    "undefined": 422,
+    "not_separable": 422,
+    "solver_failed": 422,
+    "time_limit": 422,
+    "memory_limit": 422,
+    "rate_limited": 429,
+    "too_many_sessions": 429,
+    "internal_error": 500,
+    "too_many_connections": 503,
+    "store_unavailable": 503,
+    "shutting_down": 503,
+}
+"""Every code that a server sends. protocol/README.md says what each means."""
+
+
+class IspotError(Exception):
+    """A failure with a stable `code` for programs and a `message` for people."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def problem_error(place: str, cause: str) -> IspotError:
+    return IspotError("invalid_problem", f"{place}: {cause}")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A closing sentence that offers the nearest known name, or nothing."""
+    by_folded = {other.casefold(): other for other in known}
+    nearest = difflib.get_close_matches(name[:100].casefold(), by_folded, n=1, cutoff=0.5)
+    return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    """Names as a phrase, cut short when there are many."""
+    listed = list(names)
+    if len(listed) > most:
+        return f"{', '.join(listed[:most])} and {len(listed) - most} more"
+    return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))

@@ -1,0 +1,10 @@
+"""The largest problem that ISPOT takes. docs/problem-files.md states these."""
+
+MAX_OBJECTIVES = 20
+MAX_ROWS = 200_000
+MAX_VARIABLES = 500_000
+MAX_CONSTRAINTS = 1_000_000
+MAX_MATRIX_CELLS = 4_000_000
+MAX_FORMULA_LENGTH = 5_000_000
+MAX_NESTING = 100
+MAX_FILE_BYTES = 64 * 2**20

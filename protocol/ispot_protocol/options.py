@@ -1,0 +1,48 @@
+"""How a session is run."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ispot_protocol.validation import Finite, Positive, Written
+
+ProxyForm = Literal["exponentials", "powers", "logarithms"]
+SolverName = Literal["auto", "grg", "decomp"]
+
+
+class GrgOptions(Written):
+    kkt_tolerance: Positive = 1e-9
+    """Stop when the scaled reduced gradient is below this."""
+    change_tolerance: Positive = 1e-14
+    """Stop when the objective's fractional change stays below this for nstop iterations."""
+    nstop: Annotated[int, Field(ge=1)] = 3
+    max_iterations: Annotated[int, Field(ge=1)] = 2000
+
+
+class Options(Written):
+    mode: Literal["adaptive", "classic"] = "adaptive"
+    """adaptive (the default), or classic: the 1980 algorithm to the letter"""
+    primary: str | None = None
+    """the objective in which trade-offs are stated (default: the first)"""
+    epsilon: dict[str, Finite] | None = None
+    """levels of the other objectives to start from (default: a balanced point)"""
+    proxy: ProxyForm | None = None
+    """the proxy's form (default: chosen from the answers)"""
+    log_limits: dict[str, Finite] | None = None
+    """each objective's limit M for the logarithmic proxy (default: from the ranges)"""
+    initial_step: Positive | None = None
+    """classic: the first step size, a0 (default: from the ranges)"""
+    max_step: Positive | None = None
+    """classic: the largest step size, ALFMAX (default: from the ranges)"""
+    interpolate: bool = False
+    """classic: refine each step by a quadratic fit"""
+    tolerance: Positive | None = None
+    """classic: stop when every rate is within this of its trade-off, delta1 (default: from the ranges)"""
+    consistency_check: bool = True
+    """test answers against each other (default: on)"""
+    consistency_tolerance: Positive = 0.25
+    """classic: the relative discrepancy that the chain-rule test allows, delta2 (default: 0.25)"""
+    solver: SolverName = "auto"
+    """the solver behind every point (default: auto)"""
+    grg: GrgOptions = GrgOptions()
+    """grg's stopping tests: kkt_tolerance, change_tolerance, nstop, max_iterations"""

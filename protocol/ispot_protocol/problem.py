@@ -1,0 +1,167 @@
+"""The problem document: what a problem file holds, and the `problem` object on the wire."""
+
+import math
+import sys
+import unicodedata
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+
+from ispot_protocol.errors import IspotError, suggestion
+from ispot_protocol.limits import MAX_MATRIX_CELLS, MAX_OBJECTIVES, MAX_ROWS
+from ispot_protocol.validation import Written, explain
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= sys.float_info.max
+
+
+def _amount(value: Any) -> Any:
+    if value in (math.inf, -math.inf):
+        return str(value)  # JSON has no infinity
+    if not (value is None or isinstance(value, str) or _is_number(value)):
+        raise ValueError("should be a number or a formula.")
+    return value
+
+
+def _parameter(value: Any) -> Any:
+    if isinstance(value, tuple) or hasattr(value, "tolist"):
+        value = list(value) if isinstance(value, tuple) else value.tolist()
+    rows = value if isinstance(value, list) else [value]
+    is_matrix = bool(rows) and all(isinstance(row, list) for row in rows)
+    if is_matrix and len({len(row) for row in rows}) > 1:
+        raise ValueError("the rows of a matrix must be equally long.")
+    cells = [cell for row in rows for cell in row] if is_matrix else rows
+    if not cells or not all(map(_is_number, cells)):
+        raise ValueError("should be a finite number, a list of numbers or a matrix, with no quotes.")
+    if len(cells) > MAX_MATRIX_CELLS:
+        raise ValueError(f"holds more than {MAX_MATRIX_CELLS:,} numbers.")
+    return value
+
+
+def _table(columns: Any) -> Any:
+    if not isinstance(columns, dict) or not columns or not all(isinstance(c, list) for c in columns.values()):
+        raise ValueError("should be inline columns, as in { a = [1, 2] }. A server opens no files.")
+    first, rows = next((name, len(cells)) for name, cells in columns.items())
+    if not 0 < rows <= MAX_ROWS:
+        raise ValueError(f"has {rows:,} rows; a table may have 1 to {MAX_ROWS:,}.")
+    for name, cells in columns.items():
+        if len(cells) != rows:
+            raise ValueError(f"column '{name}' has {len(cells)} rows, but '{first}' has {rows}.")
+        for row, cell in enumerate(cells, 1):
+            if not (cell is None or isinstance(cell, str) or _is_number(cell)):
+                raise ValueError(f"row {row} of column '{name}' should be a finite number or text.")
+    return columns
+
+
+Amount = Annotated[float | str | None, BeforeValidator(_amount)]
+Parameter = Annotated[float | list[float] | list[list[float]], BeforeValidator(_parameter)]
+Cell = float | str | None
+Table = Annotated[dict[str, list[Cell]], BeforeValidator(_table)]
+Sense = Literal["minimize", "maximize"]
+
+
+class TableFile(Written):
+    """A table in a file beside the problem file. Clients read it; it never goes on the wire."""
+
+    file: str
+    sheet: str | None = None
+    """Of an xlsx workbook."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the numbers leave it open."""
+    encoding: str | None = None
+    """Of a CSV file that is not Unicode, such as cp1250."""
+
+
+class Variable(Written):
+    lower: Amount = None
+    """The least value: a number, or a formula of parameters and columns."""
+    upper: Amount = None
+    """The greatest value: a number, or a formula of parameters and columns."""
+    start: Amount = None
+    """Where the search begins."""
+    over: str | None = None
+    """A table's name: the variable has one value for each of its rows."""
+    unit: str = ""
+    label: str = ""
+
+
+class Objective(Written):
+    minimize: str | None = None
+    """A formula to make small."""
+    maximize: str | None = None
+    """A formula to make large."""
+    unit: str = ""
+    label: str = ""
+
+    @model_validator(mode="after")
+    def _one_sense(self) -> Self:
+        if (self.minimize is None) == (self.maximize is None):
+            raise ValueError("needs either minimize or maximize.")
+        return self
+
+    @property
+    def sense(self) -> Sense:
+        return "maximize" if self.minimize is None else "minimize"
+
+    @property
+    def formula(self) -> str:
+        return self.minimize or self.maximize or ""
+
+
+class Problem(Written):
+    """A model with one or more objectives."""
+
+    name: str = "problem"
+    description: str = ""
+    citation: str = ""
+    """Where the model comes from."""
+    utility: str | None = None
+    """What a simulated DM maximises by default: a formula of the objectives' names."""
+    coupling: list[str] | None = None
+    """The constraints that tie the blocks together, for the decomp solver."""
+    tables: dict[str, Table] = Field(default_factory=dict)
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    """Numbers, lists and matrices."""
+    variables: dict[str, Variable]
+    definitions: dict[str, str] = Field(default_factory=dict)
+    """Named formulas, in any order."""
+    objectives: dict[str, Objective]
+    constraints: dict[str, str] = Field(default_factory=dict)
+    """Formulas with <=, >= or ==, or two-sided as in 0 <= x + y <= 5."""
+
+    @field_validator("tables", "parameters", "variables", "definitions", "objectives", "constraints")
+    @classmethod
+    def _tidy_names(cls, section: dict[str, Any]) -> dict[str, Any]:
+        tidy = {}
+        for written, entry in section.items():
+            name = unicodedata.normalize("NFC", written.strip())
+            if not name or name in tidy:
+                raise ValueError(f"the name '{name}' is empty or given twice.")
+            tidy[name] = entry
+        return tidy
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if not self.variables:
+            raise ValueError("variables: give at least one.")
+        if not 0 < len(self.objectives) <= MAX_OBJECTIVES:
+            raise ValueError(f"objectives: give 1 to {MAX_OBJECTIVES}, not {len(self.objectives)}.")
+        homes: dict[str, str] = {}
+        for section in ("tables", "parameters", "variables", "definitions"):
+            for name in getattr(self, section):
+                if homes.setdefault(name, section) != section:
+                    raise ValueError(f"{section}.{name}: this name is taken by {homes[name]}.{name}.")
+        for name in self.coupling or []:
+            if name not in self.constraints:
+                raise ValueError(
+                    f"coupling: no constraint is named '{name}'.{suggestion(name, self.constraints)}"
+                )
+        return self
+
+
+def checked_problem(document: Any) -> Problem:
+    try:
+        return Problem.model_validate(document)
+    except ValidationError as error:
+        raise IspotError("invalid_problem", explain(error)) from None

@@ -1,0 +1,85 @@
+"""What the HTTP routes send besides plain messages."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import Base64Bytes, Field
+
+from ispot_protocol.messages import (
+    PreferredSolution,
+    PresentPoint,
+    Request,
+    ServerMessage,
+    SessionStarted,
+    Values,
+    Wire,
+)
+from ispot_protocol.options import Options
+from ispot_protocol.problem import Problem
+
+
+class Messages(Wire):
+    """What a WebSocket would have been sent, in order."""
+
+    messages: list[Annotated[ServerMessage, Field(discriminator="type")]]
+
+
+class SessionSummary(Wire):
+    session_id: str
+    name: str
+    finished: bool
+    updated: datetime
+
+
+class SessionList(Wire):
+    """The latest first."""
+
+    sessions: list[SessionSummary]
+
+
+class Transcript(Wire):
+    """A whole session. It holds no token."""
+
+    session: SessionStarted
+    """Its `history` has each question and answer."""
+    problem: Problem
+    options: Options
+    current: PresentPoint
+    last: Annotated[Request | PreferredSolution, Field(discriminator="type")]
+    """The result, or the open request."""
+
+
+class Example(Wire):
+    name: str
+    description: str
+
+
+class ExampleList(Wire):
+    examples: list[Example]
+    needs_key: bool
+    """Whether this caller must show an API key to start a session."""
+
+
+class Upload(Wire):
+    """One problem file and its tables' files, by name."""
+
+    files: dict[str, Base64Bytes]
+
+
+class UploadedProblem(Wire):
+    problem: Problem
+    notes: list[str]
+    """What the files left open, and how they were read."""
+
+
+class Shift(Wire):
+    objective: str
+    factor: float
+    objectives: Values
+    """Where the decision lies if this objective's rate is multiplied by the factor."""
+
+
+class Sensitivity(Wire):
+    """How far the decision moves if each rate is 20% off."""
+
+    shifts: list[Shift]
