@@ -1,0 +1,237 @@
+"""A problem as symbolic functions of one vector x: minimise f(x) with bounds on x and on g(x)."""
+
+import bisect
+import itertools
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from ispot_protocol.errors import IspotError, problem_error
+from ispot_protocol.formula import names_in, parse, parse_constraint
+from ispot_protocol.limits import MAX_CONSTRAINTS, MAX_VARIABLES
+from ispot_protocol.problem import Problem
+from ispot_service.modeling import terms
+from ispot_service.modeling.compiler import Compiler, describe_shape, ordered_definitions, read
+from ispot_service.modeling.kinks import Kinks, choose_treatments
+from ispot_service.modeling.numeric import Array, Compiled, Expr, jacobian, positions, stack
+from ispot_service.modeling.tables import Table, check_row_order
+from ispot_service.modeling.terms import Term
+from ispot_service.modeling.variables import declare
+
+# Above this many rows in variables, whole-vector operations (MX) build far faster than scalar ones (SX).
+_MOST_SCALAR_ROWS = 60
+_PRESSURE = {"<=": 1, ">=": -1, "==": 0}
+_MIRRORED = {"<=": ">=", ">=": "<=", "==": "=="}
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One side of a constraint, as `term` compared with zero. Rows that ISPOT added have no name."""
+
+    name: str | None
+    term: Term
+    relation: str
+    row_names: list[str] | None = None
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.term.shape)
+
+
+class Model:
+    """x holds the user's variables, then the auxiliary ones that stand in for abs, min and max."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.names = list(problem.objectives)
+        self.signs = np.array([1.0 if o.sense == "minimize" else -1.0 for o in problem.objectives.values()])
+        self._read_formulas()
+        self._declare_variables()
+        self.x = self._kind.sym("x", self.own_size)
+        kinks = Kinks()
+        objectives, self.constraints = self._compile(kinks)
+        pressures = [(term, 1) for term in objectives]
+        pressures += [(rows.term, _PRESSURE[rows.relation]) for rows in self.constraints]
+        self.convex = all(self._bends_with(term, pressure) for term, pressure in pressures)
+        self.offsets = np.array([term.constant for term in objectives])
+        self._exact = Compiled.of([self.x], [stack([self._varying(term) for term in objectives], self.x)])
+        self._stand_in_values: Compiled | None = None
+        if kinks.found:
+            objectives = self._treat_kinks(kinks.found, pressures)
+        self.size = len(self.lower)
+        self.f = stack([self._varying(term) for term in objectives], self.x)
+        self._lay_out_rows()
+
+    def _read_formulas(self) -> None:
+        problem = self.problem
+        self._tables = {name: Table(name, columns) for name, columns in problem.tables.items()}
+        check_row_order(list(self._tables.values()))
+        self._definitions = ordered_definitions(problem)
+        self._objectives = [read(f"objectives.{n}", o.formula, parse) for n, o in problem.objectives.items()]
+        self._constraints = {
+            name: read(f"constraints.{name}", text, parse_constraint)
+            for name, text in problem.constraints.items()
+        }
+
+    def _declare_variables(self) -> None:
+        problem = self.problem
+        count = sum(
+            self._tables[v.over].size if v.over in self._tables else 1 for v in problem.variables.values()
+        )
+        if count > MAX_VARIABLES:
+            raise problem_error("variables", f"there are {count:,}; the limit is {MAX_VARIABLES:,}.")
+        constants, varying = Compiler(problem, self._tables, Kinks()), set(problem.variables)
+        for name, formula in self._definitions.items():
+            if any(used.text in varying for used in names_in(formula.tree)):
+                varying.add(name)
+            else:
+                constants.scope[name] = constants.compile(formula)
+        self.variables = [declare(n, v, self._tables, constants) for n, v in problem.variables.items()]
+        self._ends = list(itertools.accumulate(len(declared.lower) for declared in self.variables))
+        self.own_size = count
+        self.lower = np.concatenate([declared.lower for declared in self.variables])
+        self.upper = np.concatenate([declared.upper for declared in self.variables])
+        self.start = np.concatenate([declared.start for declared in self.variables])
+        in_tables = sum(len(declared.rows or []) for declared in self.variables)
+        self._kind = ca.MX if in_tables > _MOST_SCALAR_ROWS else ca.SX
+
+    def _compile(self, kinks: Kinks) -> tuple[list[Term], list[Rows]]:
+        compiler = Compiler(self.problem, self._tables, kinks)
+        for declared, end in zip(self.variables, self._ends, strict=True):
+            count = len(declared.lower)
+            span = (float(declared.lower.min()), float(declared.upper.max()))
+            shape = () if declared.rows is None else (count,)
+            compiler.scope[declared.name] = Term(self.x[end - count : end], 0.0, shape, span, degree=1)
+        for name, definition in self._definitions.items():
+            compiler.scope[name] = compiler.compile(definition)
+        objectives = []
+        for formula, sign in zip(self._objectives, self.signs, strict=True):
+            term = compiler.compile(formula)
+            if term.shape not in ((), (1,)):
+                cause = f"is {describe_shape(term.shape)}, not one number. Is sum(...) missing?"
+                raise problem_error(formula.place, cause)
+            objectives.append(terms.total(term if sign > 0 else terms.negate(term)))
+        constraints = [
+            rows for name in self._constraints for rows in self._compile_constraint(name, compiler)
+        ]
+        if sum(rows.size for rows in constraints) > MAX_CONSTRAINTS:
+            raise problem_error("constraints", f"they have more than {MAX_CONSTRAINTS:,} rows, the limit.")
+        return objectives, constraints
+
+    def _compile_constraint(self, name: str, compiler: Compiler) -> list[Rows]:
+        formula = self._constraints[name]
+        sides, relation = compiler.sides(formula), formula.tree.operators[0]
+        # The limit goes on the right, so that a shadow price is the worth of raising it.
+        if len(sides) == 3:
+            comparisons = [(sides[1], _MIRRORED[relation], sides[0]), (sides[1], relation, sides[2])]
+        elif sides[0].is_constant:
+            comparisons = [(sides[1], _MIRRORED[relation], sides[0])]
+        else:
+            comparisons = [(sides[0], relation, sides[1])]
+        kept = []
+        for left, relation, limit in comparisons:
+            term = terms.add([left, terms.negate(limit)])
+            if len(term.shape) > 1:
+                raise problem_error(formula.place, "compares a matrix. Is '@' or a column's name missing?")
+            if not term.is_constant:
+                kept.append(Rows(name, term, relation, self._row_names(term.shape)))
+            elif (relation != ">=" and term.range[1] > 1e-9) or (relation != "<=" and term.range[0] < -1e-9):
+                raise IspotError("infeasible", f"{formula.place}: holds no variable, and is false.")
+        return kept
+
+    def _row_names(self, shape: tuple[int, ...]) -> list[str] | None:
+        if not shape:
+            return None
+        fitting = {tuple(table.row_names) for table in self._tables.values() if table.size == shape[0]}
+        return list(fitting.pop()) if len(fitting) == 1 else [str(row + 1) for row in range(shape[0])]
+
+    def _varying(self, term: Term) -> Expr:
+        return 0.0 if term.is_constant else term.varying
+
+    def _bends_with(self, term: Term, pressure: int) -> bool:
+        """Whether pressure * term is proven convex; with no pressure, whether it is linear."""
+        if term.degree <= 1 or {1: term.convex, -1: term.concave, 0: False}[pressure]:
+            return True
+        if term.degree != 2 or term.shape or not pressure:
+            return False
+        hessian = ca.hessian(pressure * term.varying, self.x)[0]
+        (cells,) = Compiled.of([self.x], [hessian])(0.0)
+        rows, columns = positions(hessian)
+        if np.array_equal(rows, columns):
+            return bool((cells >= 0).all())
+        used, compact = np.unique(np.stack([rows, columns]), return_inverse=True)
+        if len(used) > 2000:
+            return False
+        dense = np.zeros((len(used), len(used)))
+        dense[tuple(compact.reshape(2, -1))] = cells
+        return bool(np.linalg.eigvalsh(dense)[0] >= -1e-12 * np.abs(cells).max())
+
+    def _treat_kinks(self, found: list[Term], pressures: list[tuple[Term, int]]) -> list[Term]:
+        treatments = choose_treatments(len(found), pressures)
+        lifted = {number: term for number, term in enumerate(found) if treatments[number] == "lift"}
+        self._stand_in_values = Compiled.of([self.x], [stack([t.varying for t in lifted.values()], self.x)])
+        sizes = [math.prod(term.shape) for term in lifted.values()]
+        ends = list(itertools.accumulate(sizes, initial=self.own_size))
+        self.x = self._kind.sym("x", ends[-1])
+        stand_ins = {
+            number: self.x[a:b] for number, (a, b) in zip(lifted, itertools.pairwise(ends), strict=True)
+        }
+        kinks = Kinks(treatments, stand_ins)
+        objectives, self.constraints = self._compile(kinks)
+        self.constraints += [
+            Rows(None, Term(row, 0.0, (row.numel(),), terms.ANY_VALUE), "<=") for row in kinks.rows
+        ]
+        self.lower = np.append(self.lower, np.full(sum(sizes), -math.inf))
+        self.upper = np.append(self.upper, np.repeat([term.range[1] for term in lifted.values()], sizes))
+        return objectives
+
+    def _lay_out_rows(self) -> None:
+        self.g_parts = [rows.term.varying for rows in self.constraints]
+        sizes = [rows.size for rows in self.constraints]
+        self._row_ends = list(itertools.accumulate(sizes))
+        self.row_count = sum(sizes)
+        limits = np.concatenate([[], *(np.full(r.size, -r.term.constant) for r in self.constraints)])
+        relations = np.repeat([rows.relation for rows in self.constraints], sizes).astype(str)
+        self.g_lower = np.where(relations == "<=", -math.inf, limits)
+        self.g_upper = np.where(relations == ">=", math.inf, limits)
+        slopes = jacobian([*self.g_parts, self.f], self.x)
+        self.slope_positions = positions(slopes)
+        self._linearised = Compiled.of([self.x], [stack([*self.g_parts, self.f], self.x), slopes])
+
+    def linearised(self, x: Array) -> list[Array]:
+        """The values of g then f, and the nonzeros of their Jacobian, at `slope_positions`."""
+        return self._linearised(x)
+
+    def objectives(self, own: Array) -> Array:
+        """f with abs, min and max taken exactly. Add `offsets` and apply `signs` for the user's values."""
+        return self._exact(own)[0]
+
+    def completed(self, own: Array) -> Array:
+        """The user's variables, then each auxiliary one at the value that it stands for."""
+        return own if self._stand_in_values is None else np.append(own, self._stand_in_values(own)[0])
+
+    def named_variables(self, own: Array) -> dict[str, float | list[float]]:
+        values = own.tolist()
+        return {
+            declared.name: values[end - 1]
+            if declared.rows is None
+            else values[end - len(declared.rows) : end]
+            for declared, end in zip(self.variables, self._ends, strict=True)
+        }
+
+    def variable_name(self, index: int) -> str:
+        if index >= self.own_size:
+            return "an abs, min or max"
+        which = bisect.bisect_right(self._ends, index)
+        return self.variables[which].element(index - self._ends[which])
+
+    def row_name(self, index: int) -> str | None:
+        which = bisect.bisect_right(self._row_ends, index)
+        rows = self.constraints[which]
+        return (
+            rows.name
+            if rows.row_names is None
+            else f"{rows.name}[{rows.row_names[index - self._row_ends[which]]}]"
+        )

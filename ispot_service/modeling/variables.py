@@ -1,0 +1,52 @@
+"""The decision variables laid out as one vector."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ispot_protocol.errors import problem_error, suggestion
+from ispot_protocol.formula import parse
+from ispot_protocol.problem import Variable
+from ispot_service.modeling.compiler import Compiler, describe_shape, read
+from ispot_service.modeling.numeric import Array
+from ispot_service.modeling.tables import Table
+
+
+@dataclass(frozen=True)
+class Declared:
+    name: str
+    rows: list[str] | None
+    lower: Array
+    upper: Array
+    start: Array
+    """NaN where the file gives none."""
+
+    def element(self, index: int) -> str:
+        return self.name if self.rows is None else f"{self.name}[{self.rows[index]}]"
+
+
+def declare(name: str, variable: Variable, tables: dict[str, Table], constants: Compiler) -> Declared:
+    place = f"variables.{name}"
+    if variable.over is not None and variable.over not in tables:
+        hint = suggestion(variable.over, tables)
+        raise problem_error(f"{place}.over", f"no table is named '{variable.over}'.{hint}")
+    rows = None if variable.over is None else tables[variable.over].row_names
+    shape = () if rows is None else (len(rows),)
+
+    def amounts(key: str, default: float) -> Array:
+        written = getattr(variable, key)
+        if isinstance(written, str):
+            term = constants.compile(read(f"{place}.{key}", written, parse))
+            if term.shape not in ((), shape):
+                sizes = f"{describe_shape(term.shape)}, but the variable is {describe_shape(shape)}"
+                raise problem_error(f"{place}.{key}", f'is {sizes}. Is over = "..." missing or wrong?')
+            written = term.constant
+        return np.full(shape or 1, default if written is None else written, dtype=float)
+
+    lower, upper = amounts("lower", -math.inf), amounts("upper", math.inf)
+    declared = Declared(name, rows, lower, upper, amounts("start", math.nan))
+    for row in np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf))[:1]:
+        cause = f"lower ({lower[row]:g}) is above upper ({upper[row]:g})."
+        raise problem_error(f"variables.{declared.element(int(row))}", cause)
+    return declared
