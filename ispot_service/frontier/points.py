@@ -1,0 +1,43 @@
+"""A Pareto point as a dialogue stores it."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import GetPydanticSchema
+from pydantic_core import core_schema
+
+from ispot_service.modeling.numeric import Array
+
+Vector = Annotated[
+    Array,
+    GetPydanticSchema(
+        lambda _type, _handler: core_schema.no_info_plain_validator_function(
+            lambda numbers: np.asarray(numbers, dtype=float),
+            serialization=core_schema.plain_serializer_function_ser_schema(np.ndarray.tolist),
+        )
+    ),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class ParetoPoint:
+    """Nothing here but `hint` depends on the scaling, so a stored point outlives a change of solver."""
+
+    x: Vector
+    """The user's variables."""
+    values: Vector
+    """The objectives in the user's units, each turned to be minimised."""
+    prices: Vector
+    """What a unit of each objective is worth on the front here. prices[j] / prices[k] is a multiplier."""
+    hint: Vector
+    """Multipliers for a warm start. Wrong ones cost only time."""
+
+
+def undominated(z: Array, margin: Array) -> list[int]:
+    """The rows that no other row beats, and of equal rows the first."""
+    difference = z[:, None, :] - z[None, :, :]
+    no_worse = (difference >= -margin).all(axis=2)
+    better = (difference > 100 * margin).any(axis=2)
+    beaten = no_worse & (better | np.tri(len(z), k=-1, dtype=bool))
+    return [int(row) for row in np.flatnonzero(~beaten.any(axis=1))]

@@ -1,0 +1,98 @@
+"""The default solver: a quick warm SQP where the problem is small, then IPOPT, then IPOPT with more care."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ispot_service.modeling.numeric import Array, Compiled
+from ispot_service.solvers.interface import Instance, Nlp, Outcome
+from ispot_service.solvers.kkt import KktCheck
+
+_LARGEST_FOR_SQP = 80
+_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "error_on_fail": False}
+_SQP = {
+    "qpsol": "qrqp",
+    "qpsol_options": {
+        "print_iter": False,
+        "print_header": False,
+        "print_info": False,
+        "error_on_fail": False,
+        "max_iter": 40,
+        "constr_viol_tol": 1e-12,
+        "dual_inf_tol": 1e-12,
+    },
+    "print_header": False,
+    "print_iteration": False,
+    "print_status": False,
+    "max_iter": 20,
+    "max_iter_ls": 0,
+    "tol_pr": 1e-11,
+    "tol_du": 1e-11,
+    "min_step_size": 1e-14,
+}
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",
+    "tol": 1e-10,
+    "acceptable_tol": 1e-8,
+    "max_iter": 300,
+    "mumps_pivot_order": 6,  # QAMD, which expects the dense rows that sums make
+}
+_METHODS: dict[str, tuple[str, dict[str, Any]]] = {
+    "sqp": ("sqpmethod", _SQP),
+    "ipopt": ("ipopt", {"ipopt": _IPOPT | {"bound_relax_factor": 0.0, "mu_init": 1e-2}}),
+    # A hair of slack gives an interior to feasible sets that have none.
+    "careful": ("ipopt", {"ipopt": _IPOPT | {"bound_relax_factor": 1e-10, "mu_strategy": "adaptive"}}),
+}
+
+
+class AutoSolver:
+    def __init__(self, nlp: Nlp) -> None:
+        self._nlp = nlp
+        self._check = KktCheck(nlp)
+        self._built: dict[str, Compiled] = {}
+        self._is_small = nlp.x.numel() <= _LARGEST_FOR_SQP and nlp.g.numel() <= 2 * _LARGEST_FOR_SQP
+
+    def solve(self, instance: Instance) -> Outcome:
+        if instance.duals is not None and (warm := self._sqp(instance, instance.start, instance.duals)):
+            return warm
+        for method in ("ipopt", "careful"):
+            outcome = self._check(instance, *self._run(method, instance, instance.start, 0.0))
+            # An interior method stops a hair short of the limits that bind; SQP lands on them.
+            exact = self._sqp(instance, outcome.x, np.where(np.abs(outcome.duals) > 1e-8, outcome.duals, 0.0))
+            if exact and (not outcome.optimal or exact.cost <= outcome.cost + 1e-7):
+                return exact
+            if outcome.optimal:
+                break
+        return outcome
+
+    def _sqp(self, instance: Instance, start: Array, duals: Array) -> Outcome | None:
+        if not self._is_small:
+            return None
+        outcome = self._check(instance, *self._run("sqp", instance, start, duals), tolerance=1e-9)
+        is_minimum = outcome.optimal and (self._nlp.convex or self._check.curves_upward(instance, outcome))
+        return outcome if is_minimum else None
+
+    def _run(
+        self, method: str, instance: Instance, start: Array, duals: Array | float
+    ) -> tuple[Array, Array]:
+        if method not in self._built:
+            self._built[method] = self._build(method)
+        # SQP takes its first active set from the multipliers' signs.
+        held = 1e-9 * ((instance.upper - start < 1e-7) * 1.0 - (start - instance.lower < 1e-7))
+        limits = (instance.lower, instance.upper, instance.g_lower, instance.g_upper)
+        try:
+            x, _, _, _, found, _ = self._built[method](start, instance.p, *limits, held, duals)
+        except RuntimeError:
+            return start, np.zeros_like(instance.g_lower)
+        return x, found
+
+    def _build(self, method: str) -> Compiled:
+        nlp = self._nlp
+        plugin, options = _METHODS[method]
+        if plugin == "ipopt":
+            options = options | {"jac_g": ca.Function("jac_g", [nlp.x, nlp.p], [nlp.g, nlp.jacobian])}
+        problem = {"x": nlp.x, "p": nlp.p, "f": nlp.cost, "g": nlp.g}
+        return Compiled(ca.nlpsol(method, plugin, problem, _QUIET | options))

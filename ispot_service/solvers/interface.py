@@ -1,0 +1,87 @@
+"""What every solver takes and gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import casadi as ca
+
+from ispot_service.modeling.numeric import Array, Expr, Indices, jacobian, stack
+
+
+@dataclass(frozen=True)
+class Nlp:
+    """Minimise cost(x, p) with bounds on x and on g(x, p). A solver is built once and run for many p."""
+
+    x: Expr
+    p: Expr
+    cost: Expr
+    g_parts: list[Expr]
+    convex: bool
+
+    @cached_property
+    def g(self) -> Expr:
+        return stack(self.g_parts, self.x)
+
+    @cached_property
+    def gradient(self) -> Expr:
+        return ca.densify(ca.gradient(self.cost, self.x))
+
+    @cached_property
+    def jacobian(self) -> Expr:
+        return jacobian(self.g_parts, self.x)
+
+    def column(self, name: str, size: int) -> Expr:
+        return type(self.x).sym(name, size)
+
+    @cached_property
+    def duals(self) -> Expr:
+        return self.column("duals", self.g.numel())
+
+    @cached_property
+    def hessian(self) -> Expr:
+        """Of the Lagrangian, cost + duals . g."""
+        return ca.hessian(self.cost + ca.dot(self.duals, self.g), self.x)[0]
+
+
+@dataclass(slots=True)
+class Instance:
+    p: Array
+    lower: Array
+    upper: Array
+    g_lower: Array
+    g_upper: Array
+    row_floor: Array
+    """A row's violation counts relative to the size of its terms, or to this if that is smaller."""
+    start: Array
+    duals: Array | None = None
+    """Given for a warm start."""
+
+
+@dataclass(slots=True)
+class Outcome:
+    """Where a solver stopped. Only the KKT check sets `optimal`."""
+
+    x: Array
+    duals: Array
+    """Positive where an upper limit binds, negative where a lower one does."""
+    cost: float
+    feasible: bool
+    optimal: bool
+    note: str = ""
+    """Why the solver stopped, where it has something to add."""
+    figures: dict[str, float] = field(default_factory=dict)
+
+
+class Solver(Protocol):
+    def solve(self, instance: Instance) -> Outcome: ...
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What decomposition needs to know of the model behind an Nlp."""
+
+    always_coupling: Indices
+    named_coupling: Indices | None
+    explain_tie: Callable[[], str]
