@@ -42,7 +42,8 @@ class Frontier:
             self._survey()
 
     def z(self, values: Array) -> Array:
-        return (values - self.ideal) / self.span
+        scaled: Array = (values - self.ideal) / self.span
+        return scaled
 
     def constrained(
         self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()

@@ -12,7 +12,7 @@ from ispot_service.modeling.numeric import Array
 from ispot_service.modeling.scaling import Scaling, scaling_near
 from ispot_service.modeling.starts import starts
 from ispot_service.solvers.program import LEAST_SLOPE, Solution, WeightedProgram
-from ispot_service.solvers.single import Attempt, optima
+from ispot_service.solvers.single import Attempt, optima, start_count
 
 Report = Callable[[str, int, int], None]
 
@@ -50,7 +50,10 @@ def payoff_table(program: WeightedProgram, report: Report) -> Payoff:
         spans = _values(model, [corner.x for corner in corners]).max(axis=0) - ideal
         # Ties can hide an objective's range from the table, so let all the others press on it at once.
         for j in np.flatnonzero(spans <= noise) if count > 2 else []:
-            corners.append(_corner(program, scaling, 1 - np.eye(count)[j], [c.x for c in corners], gain))
+            afar = [corner.x for corner in corners] + (
+                [] if model.convex else starts(model, start_count(model))
+            )
+            corners.append(_corner(program, scaling, 1 - np.eye(count)[j], afar, gain))
         table = _values(model, [corner.x for corner in corners])
         ideal = np.minimum(ideal, table.min(axis=0))
         spans = table.max(axis=0) - ideal

@@ -6,6 +6,7 @@ from ispot_protocol.messages import ObjectiveInfo, Point, Values, VariableInfo
 from ispot_service.frontier.frontier import Frontier
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.modeling.binding import Binding
+from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
 
 _LARGEST_RANK_TEST = 200_000
@@ -25,11 +26,11 @@ def objective_infos(frontier: Frontier) -> list[ObjectiveInfo]:
     ]
 
 
-def variable_infos(frontier: Frontier) -> list[VariableInfo]:
-    written = frontier.model.problem.variables
+def variable_infos(model: Model) -> list[VariableInfo]:
+    written = model.problem.variables
     return [
         VariableInfo(name=v.name, unit=written[v.name].unit, label=written[v.name].label, rows=v.rows)
-        for v in frontier.model.variables
+        for v in model.variables
     ]
 
 

@@ -3,17 +3,19 @@
 import bisect
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ispot_protocol.errors import IspotError, problem_error
-from ispot_protocol.formula import names_in, parse, parse_constraint
+from ispot_protocol.formula import addends, names_in, parse, parse_constraint, unparse
 from ispot_protocol.limits import MAX_CONSTRAINTS, MAX_VARIABLES
 from ispot_protocol.problem import Problem
 from ispot_service.modeling import terms
-from ispot_service.modeling.compiler import Compiler, describe_shape, ordered_definitions, read
+from ispot_service.modeling.compiler import Compiler, Formula, describe_shape, ordered_definitions, read
 from ispot_service.modeling.kinks import Kinks, choose_treatments
 from ispot_service.modeling.numeric import Array, Compiled, Expr, jacobian, positions, stack
 from ispot_service.modeling.tables import Table, check_row_order
@@ -97,7 +99,7 @@ class Model:
         in_tables = sum(len(declared.rows or []) for declared in self.variables)
         self._kind = ca.MX if in_tables > _MOST_SCALAR_ROWS else ca.SX
 
-    def _compile(self, kinks: Kinks) -> tuple[list[Term], list[Rows]]:
+    def _compiler(self, kinks: Kinks) -> Compiler:
         compiler = Compiler(self.problem, self._tables, kinks)
         for declared, end in zip(self.variables, self._ends, strict=True):
             count = len(declared.lower)
@@ -106,7 +108,10 @@ class Model:
             compiler.scope[declared.name] = Term(self.x[end - count : end], 0.0, shape, span, degree=1)
         for name, definition in self._definitions.items():
             compiler.scope[name] = compiler.compile(definition)
-        objectives = []
+        return compiler
+
+    def _compile(self, kinks: Kinks) -> tuple[list[Term], list[Rows]]:
+        compiler, objectives = self._compiler(kinks), []
         for formula, sign in zip(self._objectives, self.signs, strict=True):
             term = compiler.compile(formula)
             if term.shape not in ((), (1,)):
@@ -199,6 +204,20 @@ class Model:
         slopes = jacobian([*self.g_parts, self.f], self.x)
         self.slope_positions = positions(slopes)
         self._linearised = Compiled.of([self.x], [stack([*self.g_parts, self.f], self.x), slopes])
+
+    def addends(self) -> Iterator[tuple[str, str, Expr]]:
+        """The place, text and expression of each varying addend of each formula, definitions first."""
+        compiler = self._compiler(Kinks())
+        formulas: list[Formula[Any]] = [
+            *self._definitions.values(),
+            *self._objectives,
+            *self._constraints.values(),
+        ]
+        for formula in formulas:
+            for node in addends(formula.tree):
+                term = compiler.compile(Formula(formula.place, formula.text, node))
+                if not term.is_constant:
+                    yield formula.place, unparse(node), term.varying
 
     def linearised(self, x: Array) -> list[Array]:
         """The values of g then f, and the nonzeros of their Jacobian, at `slope_positions`."""

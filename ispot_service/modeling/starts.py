@@ -27,16 +27,19 @@ def starts(model: Model, count: int) -> list[Array]:
 
 
 def _scattered(first: Array, lower: Array, upper: Array, attempt: int, rng: np.random.Generator) -> Array:
-    reach = np.maximum(1.0, np.abs(first)) * (2.0, 2.0, 10.0, 1000.0)[attempt // 2 % 4]
+    reach = (
+        np.maximum(1.0, np.abs(first)) * (2.0, 2.0, 10.0, 10.0 if attempt < 150 else 1e4)[attempt // 2 % 4]
+    )
     low = np.where(np.isfinite(lower), lower, first - reach)
     high = np.where(np.isfinite(upper), upper, first + reach)
     share = rng.random(len(first))
-    if attempt % 2:
-        return low + share * (high - low)
-    # Every other start is small in size, for boxes that are far wider than their use.
-    smallest = np.clip(0.0, low, high)
-    towards = high if attempt % 4 else np.where(rng.random(len(first)) < 0.5, low, high)
-    return smallest + share * 10 ** -rng.uniform(0, 4 if attempt % 3 == 0 else 0) * (towards - smallest)
+    if attempt % 2 == 0:
+        # Some starts are all positive or small in size, for logs and for boxes far wider than their use.
+        high = high if attempt % 4 else np.where(rng.random(len(first)) < 0.5, low, high)
+        low = np.clip(0.0, lower, upper) if attempt % 3 == 0 else np.clip(0.0, low, upper)
+        share *= 10 ** -rng.uniform(0, 4 if attempt % 3 == 0 else 0)
+    scattered: Array = low + share * (high - low)
+    return scattered
 
 
 def _undefined(model: Model, x: Array, tries: int) -> IspotError:

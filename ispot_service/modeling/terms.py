@@ -175,7 +175,8 @@ def power(base: Term, exponent: Term) -> Term:
     low, high = base.range
     if not p.is_integer():
         low, high = max(low, 0.0), max(high, 0.0)
-    span: Range = tuple(sorted(np.power([low + 0.0, high], p).tolist()))  # type: ignore[assignment]
+    ends = np.power([low + 0.0, high], p).tolist()
+    span: Range = (min(ends), max(ends))
     if low >= 0:
         direction, bend = (1 if p > 0 else -1), (-1 if 0 < p < 1 else 1)
     elif p < 0:

@@ -71,16 +71,21 @@ def feasible_point(model: Model) -> Array:
             outcome, x = without, at
         else:
             chosen[row] = 1
-    raise IspotError("infeasible", _describe(model, chosen, x))
+    raise IspotError("infeasible", _describe(model, chosen, x, outcome.duals))
 
 
-def _describe(model: Model, chosen: Array, x: Array) -> str:
+def _describe(model: Model, chosen: Array, x: Array, duals: Array) -> str:
     names = list(dict.fromkeys(filter(None, map(model.row_name, np.flatnonzero(chosen).tolist()))))
     rows, columns = model.slope_positions
-    involved = np.unique(columns[np.isin(rows, np.flatnonzero(chosen))])
-    near = 1e-6 * np.maximum(1, np.abs(x))
-    at_bound = (x - model.lower < near) | (model.upper - x < near)
-    bounded = [model.variable_name(i) for i in involved.tolist() if at_bound[i] and i < model.own_size]
+    scaling = scaling_near(model, [x])
+    weights = np.append(duals * chosen / scaling.rows, np.zeros(len(model.names)))
+    pushes = model.linearised(x)[1] * weights[rows]
+    # A bound takes part where the conflicting rows' pushes on its variable do not cancel.
+    is_held = np.abs(np.bincount(columns, pushes, model.size)) > 1e-3 * np.bincount(
+        columns, np.abs(pushes), model.size
+    )
+    is_held &= np.minimum(x - model.lower, model.upper - x) < 1e-5 * scaling.variables
+    bounded = [model.variable_name(index) for index in np.flatnonzero(is_held[: model.own_size]).tolist()]
     verdict = "The model is infeasible" if model.convex else "The model looks infeasible from every start"
     conflict = (
         f"the constraints {some(names)} conflict"

@@ -1,13 +1,12 @@
 """What every solver takes and gives."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
 import casadi as ca
 
-from ispot_service.modeling.numeric import Array, Expr, Indices, jacobian, stack
+from ispot_service.modeling.numeric import Array, Expr, jacobian, stack
 
 
 @dataclass(frozen=True)
@@ -76,12 +75,3 @@ class Outcome:
 
 class Solver(Protocol):
     def solve(self, instance: Instance) -> Outcome: ...
-
-
-@dataclass(frozen=True)
-class Labels:
-    """What decomposition needs to know of the model behind an Nlp."""
-
-    always_coupling: Indices
-    named_coupling: Indices | None
-    explain_tie: Callable[[], str]

@@ -33,10 +33,11 @@ class KktCheck:
         violation = _largest(ca.fmax(g_lower - g, g - g_upper) / term_sizes)
         # What the Lagrangian's gradient leaves over must be the multiplier of a bound that binds.
         leftover = -nlp.gradient - ca.mtimes(nlp.jacobian.T, duals)
+        rounding = ca.fmax(1, 1e-6 * _largest(ca.fabs(duals)))
         error = ca.fmax(
-            _largest(_unspent(leftover, x - lower, upper - x)),
+            _largest(_unspent(leftover, x - lower, upper - x)) / rounding,
             _largest(_unspent(duals, g - g_lower, g_upper - g)),
-        ) / _largest(ca.vertcat(1, ca.fabs(nlp.gradient), 1e-8 * ca.fabs(duals)))
+        ) / ca.fmax(1, _largest(ca.fabs(nlp.gradient)))
         # fmax drops NaN, so a plain sum carries it out.
         witness = nlp.cost + ca.sum1(g) + ca.sum1(leftover)
         self._residuals = Compiled.of(
@@ -64,7 +65,7 @@ class KktCheck:
         slopes = slopes.reshape(-1, size)
         free = (np.abs(gradient + outcome.duals @ slopes) < OPTIMALITY) & (instance.lower < instance.upper)
         held = slopes[(np.abs(outcome.duals) > 1e-9) | (instance.g_lower == instance.g_upper)][:, free]
-        directions = np.eye(np.count_nonzero(free))
+        directions = np.eye(int(free.sum()))
         if held.size:
             _, singular, basis = np.linalg.svd(held)
             directions = basis[np.count_nonzero(singular > 1e-9) :]

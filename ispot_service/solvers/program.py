@@ -74,6 +74,16 @@ class _Program:
 
     def _build(self, cost: Expr, objective_rows: Expr, options: Options) -> Solver:
         nlp = Nlp(self._u, self._p, cost, [*self._g, objective_rows], self.model.convex)
+        # The other two are imported only when named: they need SciPy, which is slow to load.
+        if options.solver == "grg":
+            from ispot_service.solvers.grg import GrgSolver
+
+            return GrgSolver(nlp, options.grg)
+        if options.solver == "decomp":
+            from ispot_service.modeling.blocks import find_blocks
+            from ispot_service.solvers.decomp import DecompSolver
+
+            return DecompSolver(nlp, find_blocks(self.model))
         return AutoSolver(nlp)
 
     def _use(self, scaling: Scaling) -> None:

@@ -13,6 +13,8 @@ def round_amount(value: float) -> float:
 def significant(value: float, digits: int = 3) -> str:
     """A few significant digits, without trailing zeros."""
     rounded = float(f"{value:.{digits}g}")
+    if not math.isfinite(rounded):
+        return str(rounded)
     text = against(rounded, abs(rounded), digits)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 

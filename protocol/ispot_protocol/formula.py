@@ -238,6 +238,15 @@ def names_in(node: Node) -> Iterator[Name]:
             yield from names_in(argument)
 
 
+def addends(node: Node) -> Iterator[Node]:
+    """The terms of a sum, or of both sides of a constraint."""
+    if isinstance(node, Chain) and _binding(node) < 2:
+        for argument in node.arguments:
+            yield from addends(argument)
+    else:
+        yield node
+
+
 def _binding(node: Node) -> int:
     if isinstance(node, Chain):
         return 0 if node.operators[0] in RELATIONS else 1 if node.operators[0] in "+-" else 2

@@ -142,9 +142,8 @@ def _open_api() -> Document:
             ]
             operation["security"] = [{"token": []}, {"key": []}]
         paths.setdefault(route.path, {})[route.method] = operation
-    models = dict.fromkeys(
-        [messages.Error, *(model for route in _ROUTES for model in (*route.takes, *route.gives))]
-    )
+    models: list[type[BaseModel]] = [messages.Error]
+    models += dict.fromkeys(model for route in _ROUTES for model in (*route.takes, *route.gives))
     schemes = {
         "key": {"type": "http", "scheme": "bearer"},
         "token": {"type": "apiKey", "in": "header", "name": "X-Session-Token"},

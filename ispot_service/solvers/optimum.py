@@ -1,0 +1,90 @@
+"""One objective's optimum in the user's terms, with shadow prices."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ispot_protocol.errors import IspotError, suggestion
+from ispot_protocol.options import Options
+from ispot_protocol.problem import Problem
+from ispot_service.modeling.binding import Binding
+from ispot_service.modeling.model import Model
+from ispot_service.modeling.numeric import Array
+from ispot_service.solvers.program import WeightedProgram
+from ispot_service.solvers.single import attempts
+
+
+@dataclass
+class Optimum:
+    status: str
+    """optimal only if the point passed the KKT check."""
+    message: str = ""
+    objectives: dict[str, float] = field(default_factory=dict)
+    variables: dict[str, float | list[float]] = field(default_factory=dict)
+    multipliers: dict[str, float | list[float]] = field(default_factory=dict)
+    """For each constraint, the change in the objective as its limit rises by a unit."""
+    binding: dict[str, float] = field(default_factory=dict)
+    """The same for each row and bound that binds."""
+    optimality: str | None = None
+    details: dict[str, object] = field(default_factory=dict)
+
+
+def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Optimum]:
+    if name not in problem.objectives:
+        hint = suggestion(name, problem.objectives) or f" The objectives are {', '.join(problem.objectives)}."
+        raise IspotError("invalid_options", f"objective: none is named '{name}'.{hint}")
+    whole = Model(problem)
+    # The other objectives have no say, not even in how the problem separates.
+    alone = problem.model_copy(update={"objectives": {name: problem.objectives[name]}})
+    model = Model(alone) if problem.objectives.keys() != {name} else whole
+    best = attempts(WeightedProgram(model, options), 0)[0]
+    solution, scaling, outcome = best.solution, best.scaling, best.solution.outcome
+    details: dict[str, object] = {"solver": options.solver, **outcome.figures}
+    if "gap" in details:
+        details["gap"] = outcome.figures["gap"] * float(scaling.objectives[0]) if outcome.optimal else None
+    if not outcome.optimal:
+        status = "gap_not_closed" if options.solver == "decomp" else "not_converged"
+        optimum = Optimum(
+            status, f"{outcome.note or 'no answer passed the optimality check'}.", details=details
+        )
+    else:
+        optimum = Optimum(
+            "optimal", outcome.note, optimality="global" if model.convex else "local", details=details
+        )
+        _add_prices(
+            optimum,
+            model,
+            Binding(model, scaling, solution.x),
+            solution.duals * scaling.objectives[0] / scaling.rows,
+        )
+    if outcome.feasible:
+        own = solution.x[: model.own_size] + 0.0
+        values = (whole.objectives(own) + whole.offsets) * whole.signs + 0.0
+        optimum.objectives = {
+            n: v for n, v in zip(whole.names, values.tolist(), strict=True) if np.isfinite(v)
+        }
+        optimum.variables = model.named_variables(own)
+    return whole, optimum
+
+
+def _add_prices(optimum: Optimum, model: Model, binding: Binding, duals: Array) -> None:
+    rows, columns = model.slope_positions
+    prices = -model.signs[0] * duals * binding.rows + 0.0
+    bound_prices = (
+        model.signs[0] * np.bincount(columns, binding.slopes * np.append(duals, 1.0)[rows], model.size) + 0.0
+    )
+    # The two sides of a two-sided constraint add up, since one at most binds.
+    totals: dict[str, Array] = {}
+    first = 0
+    for each in model.constraints:
+        if each.name:
+            totals[each.name] = totals.get(each.name, 0.0) + prices[first : first + each.size].reshape(
+                each.term.shape
+            )
+        first += each.size
+    optimum.multipliers = {
+        name: totals.get(name, np.zeros(())).tolist() for name in model.problem.constraints
+    }
+    for row, name in binding.row_names().items():
+        optimum.binding[name] = optimum.binding.get(name, 0.0) + float(prices[row])
+    optimum.binding |= {name: float(bound_prices[index]) for index, name in binding.bound_names().items()}
