@@ -1,0 +1,106 @@
+"""Everything that a dialogue remembers. This is a stored format: a change needs a step in UPGRADES."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pydantic import TypeAdapter
+
+from ispot_protocol.errors import IspotError
+from ispot_protocol.messages import Preference
+from ispot_service.frontier.points import ParetoPoint, Vector
+
+UPGRADES: list[Callable[[dict[str, Any]], dict[str, Any]]] = []
+"""The entry at index i turns a state of version i + 1 into one of version i + 2."""
+
+
+@dataclass(eq=False)
+class Rate:
+    """At these objective values, a unit of `gain` is worth `value` units of `pay`."""
+
+    at: Vector
+    gain: int
+    pay: int
+    value: float | None
+    doubted: bool = False
+    """It has been asked again, or put to the DM, and will not be once more."""
+
+
+@dataclass(eq=False)
+class Comparison:
+    current: Vector
+    candidate: Vector
+    prefer: Preference
+
+
+@dataclass(eq=False)
+class Asked:
+    """The open request."""
+
+    kind: Literal["answer_mrs", "answer_improvement", "answer_choice"]
+    topic: str = ""
+    at: Vector | None = None
+    pairs: list[tuple[int, int]] = field(default_factory=list)
+    candidate: ParetoPoint | None = None
+    options: list[str] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Iteration:
+    """Classic mode's work between one Pareto point and the next."""
+
+    rates: list[list[float | None]] = field(default_factory=list)
+    """Against the primary objective: at the point, then at each probe."""
+    probes: list[ParetoPoint] = field(default_factory=list)
+    direction: Vector | None = None
+    initial_step: float = 0.0
+    step: float = 0.0
+    retries: int = 0
+    halvings: int = 0
+
+
+@dataclass(eq=False)
+class Evidence:
+    """What adaptive mode has learnt."""
+
+    rates: list[Rate] = field(default_factory=list)
+    comparisons: list[Comparison] = field(default_factory=list)
+    shown: list[ParetoPoint] = field(default_factory=list)
+    """Kept for nonconvex models only, where they can dominate later points."""
+    dispute: list[int] = field(default_factory=list)
+    """The places in `rates` of a doubted answer and its repeat."""
+
+
+@dataclass(eq=False)
+class State:
+    version: int
+    primary: int
+    point: ParetoPoint
+    iterations: int = 0
+    questions: int = 0
+    asked: Asked | None = None
+    iteration: Iteration = field(default_factory=Iteration)
+    evidence: Evidence = field(default_factory=Evidence)
+
+
+_CODEC = TypeAdapter(State)
+
+
+def current_version() -> int:
+    return len(UPGRADES) + 1
+
+
+def encode(state: State) -> str:
+    return _CODEC.dump_json(state).decode()
+
+
+def decode(text: str) -> State:
+    if text.startswith(f'{{"version":{current_version()},'):
+        return _CODEC.validate_json(text)
+    stored = json.loads(text)
+    if stored["version"] > current_version():
+        raise IspotError("store_too_new", "A later release of ISPOT wrote this session. Upgrade to open it.")
+    for upgrade in UPGRADES[stored["version"] - 1 :]:
+        stored = upgrade(stored)
+    return _CODEC.validate_python(stored | {"version": current_version()})

@@ -1,0 +1,117 @@
+"""One step of a dialogue: the state being changed, and the messages being collected."""
+
+from ispot_protocol.amounts import round_amount, significant, with_unit
+from ispot_protocol.messages import (
+    Choice,
+    ConfirmImprovement,
+    Pair,
+    Point,
+    PreferredSolution,
+    PresentPoint,
+    Progress,
+    RequestChoice,
+    RequestMrs,
+    ServerMessage,
+)
+from ispot_protocol.options import Options
+from ispot_service.frontier.frontier import Frontier
+from ispot_service.frontier.points import ParetoPoint
+from ispot_service.frontier.presenting import binding_at, named, present
+from ispot_service.modeling.numeric import Array
+from ispot_service.spot.state import Asked, Rate, State
+
+REASONS = {
+    "converged": "Your rates match the trade-offs here, so no move along the front would suit you better.",
+    "settled": "More questions would gain less than your answers can tell apart.",
+    "edge": "Your rates point beyond the edge of the Pareto set, so this is as far as it goes.",
+    "no_improvement": "No step from here was an improvement for you.",
+    "no_rates": "No rate was given, so there is no direction in which to move.",
+    "limit": "The session reached its limit on questions. This is the best point found.",
+    "accepted": "You accepted this point.",
+    "no_conflict": "The objectives do not conflict: this point is best in all of them.",
+}
+
+
+class Turn:
+    def __init__(self, frontier: Frontier, options: Options, state: State, request_id: str) -> None:
+        self.frontier = frontier
+        self.options = options
+        self.state = state
+        self.messages: list[ServerMessage] = []
+        self._request_id = request_id
+        self._names = frontier.model.names
+        self._presented: dict[ParetoPoint, Point] = {}
+        self.others = [j for j in frontier.conflicting if j != state.primary]
+
+    def notice(self, text: str) -> None:
+        self.messages.append(Progress(text=text))
+
+    def show_point(self) -> None:
+        self.messages.append(
+            PresentPoint(iteration=self.state.iterations, point=self._present(self.state.point))
+        )
+
+    def move_to(self, point: ParetoPoint) -> None:
+        self.state.point = point
+        self.state.iterations += 1
+        self.show_point()
+
+    def ask_rates(self, at: Array, pairs: list[tuple[int, int]], topic: str = "", text: str = "") -> None:
+        """Each pair is (gain, pay)."""
+        self.state.asked = Asked("answer_mrs", topic, at=at, pairs=pairs)
+        asked = [
+            Pair(gain=self._names[gain], pay=self._names[pay], step=self._step(gain)) for gain, pay in pairs
+        ]
+        self.messages.append(
+            RequestMrs(request_id=self._request_id, at=named(self.frontier, at), pairs=asked, text=text)
+        )
+
+    def ask_comparison(self, candidate: ParetoPoint) -> None:
+        self.state.asked = Asked("answer_improvement", candidate=candidate)
+        current, offered = self._present(self.state.point), self._present(candidate)
+        self.messages.append(
+            ConfirmImprovement(request_id=self._request_id, current=current, candidate=offered)
+        )
+
+    def ask_choice(self, reason: str, text: str, options: dict[str, str], default: str) -> None:
+        self.state.asked = Asked("answer_choice", reason, options=list(options))
+        choices = [Choice(id=key, label=label) for key, label in options.items()]
+        self.messages.append(
+            RequestChoice(
+                request_id=self._request_id, reason=reason, text=text, options=choices, default=default
+            )
+        )
+
+    def finish(self, reason: str, rates: dict[int, float | None]) -> None:
+        state = self.state
+        state.asked = None
+        self.messages.append(
+            PreferredSolution(
+                request_id=self._request_id,
+                point=self._present(state.point),
+                iterations=state.iterations,
+                questions=state.questions,
+                reason=reason,
+                text=REASONS[reason],
+                rates={name: rates.get(j) for j, name in enumerate(self._names) if j != state.primary},
+                binding=binding_at(self.frontier, state.point).names(),
+                optimality="global" if self.frontier.model.convex else "local",
+            )
+        )
+
+    def in_words(self, rate: Rate) -> str:
+        step = self._step(rate.gain)
+        return f"{self._amount(rate.gain, step)} is worth {self._amount(rate.pay, step * (rate.value or 0))}"
+
+    def _amount(self, objective: int, amount: float) -> str:
+        name = self._names[objective]
+        written = self.frontier.model.problem.objectives[name]
+        return f"{with_unit(significant(amount), written.unit)} of {written.label or name}"
+
+    def _step(self, objective: int) -> float:
+        return round_amount(0.1 * float(self.frontier.span[objective]))
+
+    def _present(self, point: ParetoPoint) -> Point:
+        if point not in self._presented:
+            self._presented[point] = present(self.frontier, point, self.state.primary)
+        return self._presented[point]
