@@ -1,0 +1,59 @@
+"""Sessions inside the caller's own process: no server, no socket, no worker and no file."""
+
+import asyncio
+import threading
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+
+import numpy as np
+
+from ispot_protocol.messages import Error
+from ispot_service.sessions.conversation import Conversation
+from ispot_service.sessions.engine import Engine
+from ispot_service.sessions.jobs import Done, Job, OnProgress
+from ispot_service.sessions.service import Caller, Sessions
+from ispot_service.sessions.store import Store
+
+_ONE_AT_A_TIME = threading.Lock()  # CasADi's symbolic objects are not safe across threads
+
+
+class ThreadRunner:
+    def __init__(self) -> None:
+        self._engine = Engine()
+
+    async def run(self, job: Job, on_progress: OnProgress) -> Done | None:
+        loop = asyncio.get_running_loop()
+
+        def tell(progress: str) -> None:
+            loop.call_soon_threadsafe(on_progress, progress)
+
+        def work() -> Done | None:
+            with _ONE_AT_A_TIME, np.errstate(all="ignore"):
+                return self._engine.run(job, tell)
+
+        return await asyncio.to_thread(work)
+
+
+class InProcess:
+    """Pass one as `server` to `decide`. Reuse it, and it reuses its compiled problems."""
+
+    def __init__(self) -> None:
+        self._runner = ThreadRunner()
+
+    @asynccontextmanager
+    async def _connect(
+        self,
+    ) -> AsyncIterator[tuple[Callable[[str], Awaitable[None]], Callable[[], Awaitable[str]]]]:
+        store, outbox = Store("sqlite://"), asyncio.Queue[str]()
+        conversation = Conversation(Sessions(store, self._runner), Caller(), outbox.put_nowait)
+
+        async def send(text: str) -> None:
+            reply = await conversation.receive(text)
+            for frame in [reply.model_dump_json()] if isinstance(reply, Error) else reply:
+                outbox.put_nowait(frame)
+
+        try:
+            await store.open()
+            yield send, outbox.get
+        finally:
+            await store.close()

@@ -1,0 +1,83 @@
+"""The store's tables, and the migrations that lead to them. A released migration is never edited."""
+
+from collections.abc import Callable
+
+import sqlalchemy as sa
+
+from ispot_protocol.errors import IspotError
+
+metadata = sa.MetaData()
+versions = sa.Table("ispot_version", metadata, sa.Column("version", sa.Integer, nullable=False))
+
+sessions = sa.Table(
+    "ispot_sessions",
+    metadata,
+    sa.Column("id", sa.String(64), primary_key=True),
+    sa.Column("token_hash", sa.String(64), nullable=False),
+    sa.Column("owner", sa.String(64), nullable=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("key", sa.String(64), nullable=False),
+    sa.Column("options", sa.Text, nullable=False),
+    sa.Column("head", sa.Integer, nullable=False),
+    sa.Column("holder", sa.String(32), nullable=False),  # the one connection that may advance it
+    sa.Column("pending", sa.Text),  # an answer whose step is still being worked out
+    sa.Column("finished", sa.Boolean, nullable=False),
+    sa.Column("updated", sa.Double, nullable=False),
+    sa.Index("ispot_sessions_by_owner", "owner", "finished"),
+)
+
+# Apart from `sessions`, whose rows are rewritten at every answer.
+setups = sa.Table(
+    "ispot_setups",
+    metadata,
+    sa.Column("session_id", sa.ForeignKey(sessions.c.id), primary_key=True),
+    sa.Column("problem", sa.Text, nullable=False),
+    sa.Column("started", sa.Text, nullable=False),
+)
+
+# Only ever appended to: an undo adds a copy of an earlier step.
+steps = sa.Table(
+    "ispot_steps",
+    metadata,
+    sa.Column("session_id", sa.ForeignKey(sessions.c.id), primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("previous", sa.Integer),
+    sa.Column("answer", sa.Text),
+    sa.Column("cause", sa.Text),
+    sa.Column("state", sa.Text, nullable=False),
+    sa.Column("point", sa.Text, nullable=False),
+    sa.Column("request", sa.Text, nullable=False),
+)
+
+MIGRATIONS: list[Callable[[sa.Connection], None]] = []
+"""The entry at index i turns version i + 1 into i + 2. A new store is made as the tables above stand."""
+
+
+def _stored_version(connection: sa.Connection) -> int:
+    if not sa.inspect(connection).has_table(versions.name):
+        return 0
+    stored: int = connection.execute(sa.select(versions.c.version)).scalar_one()
+    if stored > len(MIGRATIONS) + 1:
+        raise IspotError(
+            "store_too_new",
+            f"The store has format {stored}, and this release of ISPOT knows up to {len(MIGRATIONS) + 1}. "
+            "It was left untouched. Upgrade ISPOT to open it.",
+        )
+    return stored
+
+
+def migrate(connection: sa.Connection) -> None:
+    """Within one transaction, under a lock, since replicas may start together."""
+    latest = len(MIGRATIONS) + 1
+    if _stored_version(connection) == latest:
+        return
+    is_sqlite = connection.dialect.name == "sqlite"
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if is_sqlite else "SELECT pg_advisory_xact_lock(19800077)")
+    stored = _stored_version(connection)
+    if stored == 0:
+        metadata.create_all(connection)
+        connection.execute(versions.insert().values(version=latest))
+        return
+    for migration in MIGRATIONS[stored - 1 :]:
+        migration(connection)
+    connection.execute(versions.update().values(version=latest))
