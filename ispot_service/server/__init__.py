@@ -1,0 +1,1 @@
+"""The network side: routes, access, limits and metrics."""

@@ -1,0 +1,52 @@
+"""Logs as JSON lines, and Prometheus metrics. Neither ever holds a token, a key or an answer."""
+
+import json
+import logging
+from datetime import UTC, datetime
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from ispot_protocol.messages import Error
+
+log = logging.getLogger("ispot")
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "event": record.getMessage(),
+        }
+        entry |= {key: getattr(record, key) for key in ("session", "code", "url") if hasattr(record, key)}
+        if record.exc_info and record.exc_info[0]:
+            # aiohttp's exceptions quote the request that it could not parse, headers and all.
+            is_ours = record.name == log.name
+            entry["exception"] = (
+                self.formatException(record.exc_info) if is_ours else record.exc_info[0].__name__
+            )
+        return json.dumps(entry)
+
+
+def log_as_json(level: str) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_JsonLines())
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    log.setLevel(level.upper())
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.connections = Gauge("ispot_connections", "Open WebSockets and HTTP requests", registry=registry)
+        self.busy_workers = Gauge("ispot_busy_workers", "Workers that are solving", registry=registry)
+        self.reply_seconds = Histogram(
+            "ispot_reply_seconds", "From a message to its reply", registry=registry
+        )
+        self._errors = Counter("ispot_errors", "Errors sent, by code", ["code"], registry=registry)
+
+    def count(self, error: Error) -> None:
+        self._errors.labels(error.code).inc()
+        is_grave = error.code in ("store_unavailable", "time_limit", "memory_limit")
+        log.log(logging.WARNING if is_grave else logging.DEBUG, "refused", extra={"code": error.code})
