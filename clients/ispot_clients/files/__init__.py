@@ -1,0 +1,1 @@
+"""Reading problem files and their tables as people save them."""

@@ -1,0 +1,171 @@
+"""DESDEO's problem JSON, turned into our problem document."""
+
+import functools
+import itertools
+import math
+import re
+from typing import Any
+
+from ispot_protocol.errors import problem_error
+from ispot_protocol.formula import FUNCTIONS
+from ispot_protocol.limits import MAX_NESTING
+
+_INFIX = {"Add": "+", "Subtract": "-", "Multiply": "*", "Divide": "/", "MatMul": "@"}
+_TEMPLATES = {
+    **{name.capitalize(): f"{name}({{}})" for name in FUNCTIONS if name not in ("log", "log10")},
+    **{"Ln": "log({})", "Lg": "log10({})", "Lb": "(log({})/log(2))", "LogOnePlus": "log(1 + {})"},
+    **{"Negate": "(-{})", "Square": "({}^2)"},
+}
+_OWN_CALL = re.compile(r"\b(Lg|Lb|LogOnePlus|Square|Negate) *\(")
+_UNSOLVABLE = {
+    "simulators": "simulators",
+    "simulator_path": "simulators",
+    "surrogates": "surrogate models",
+    "scenario_keys": "scenarios",
+}
+
+
+def is_desdeo(document: Any) -> bool:
+    return isinstance(document, dict) and all(
+        isinstance(document.get(key), list)
+        and all(isinstance(e, dict) and "symbol" in e for e in document[key])
+        for key in ("variables", "objectives")
+    )
+
+
+def convert(document: dict[str, Any]) -> dict[str, Any]:
+    entries = {
+        key: _by_symbol(key, document.get(key) or [])
+        for key in ("constants", "variables", "objectives", "constraints", "extra_funcs")
+    }
+    for section, each in entries.items():
+        for symbol, entry in each.items():
+            _refuse_unsolvable(
+                f"{section}.{symbol}", entry, needs_formula=section not in ("constants", "variables")
+            )
+    _refuse_unsolvable("the problem", {"simulators": document.get("simulators")}, needs_formula=False)
+
+    def formula(section: str, symbol: str) -> str:
+        return _formula(entries[section][symbol]["func"], f"{section}.{symbol}")
+
+    definitions = {symbol: formula("extra_funcs", symbol) for symbol in entries["extra_funcs"]}
+    objectives = {}
+    for symbol, entry in entries["objectives"].items():
+        # Other formulas may use an objective by its symbol, or turned to be minimised.
+        definitions[symbol] = formula("objectives", symbol)
+        definitions.setdefault(f"{symbol}_min", f"-{symbol}" if entry.get("maximize") else symbol)
+        objectives[symbol] = {
+            "maximize" if entry.get("maximize") else "minimize": symbol,
+            **_described(entry),
+        }
+    constraints = {}
+    for symbol, entry in entries["constraints"].items():
+        if entry.get("cons_type") not in ("<=", "="):
+            raise problem_error(f"constraints.{symbol}", "cons_type should be '<=' or '='.")
+        constraints[symbol] = f"{formula('constraints', symbol)} {entry['cons_type']} 0"
+    return {
+        "name": document.get("name") or "problem",
+        "description": document.get("description") or "",
+        "parameters": {s: _tensor(e.get("value", e.get("values"))) for s, e in entries["constants"].items()},
+        "variables": {symbol: _variable(symbol, entry) for symbol, entry in entries["variables"].items()},
+        "definitions": definitions,
+        "objectives": objectives,
+        "constraints": constraints,
+    }
+
+
+def _by_symbol(section: str, entries: Any) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for entry in entries if isinstance(entries, list) else [None]:
+        if (
+            not isinstance(entry, dict)
+            or not isinstance(entry.get("symbol"), str)
+            or entry["symbol"] in found
+        ):
+            raise problem_error(section, "each entry needs a symbol of its own.")
+        found[entry["symbol"]] = entry
+    return found
+
+
+def _refuse_unsolvable(place: str, entry: dict[str, Any], *, needs_formula: bool) -> None:
+    for key, what in _UNSOLVABLE.items():
+        if entry.get(key):
+            raise problem_error(place, f"ISPOT cannot solve {what}; it needs a formula for everything.")
+    if needs_formula and entry.get("func") is None:
+        kind = entry.get("objective_type") or "given without a formula"
+        raise problem_error(place, f"is {kind}, and ISPOT needs a formula.")
+
+
+def _described(entry: dict[str, Any]) -> dict[str, Any]:
+    return {"label": entry.get("name") or "", "unit": entry.get("unit") or ""}
+
+
+def _variable(symbol: str, entry: dict[str, Any]) -> dict[str, Any]:
+    kind = str(entry.get("variable_type") or "real").strip().lower()
+    if kind != "real" or "shape" in entry:
+        what = "tensor" if kind == "real" else kind
+        raise problem_error(
+            f"variables.{symbol}", f"ISPOT cannot solve {what} variables, only real scalar ones."
+        )
+    limits = {
+        "lower": entry.get("lowerbound"),
+        "upper": entry.get("upperbound"),
+        "start": entry.get("initial_value"),
+    }
+    return limits | _described(entry)
+
+
+def _tensor(value: Any, depth: int = 0) -> Any:
+    if not isinstance(value, list) or depth > 2:
+        return float(value) if isinstance(value, bool) else value
+    return [_tensor(each, depth + 1) for each in value if each != "List"]
+
+
+def _formula(func: Any, place: str) -> str:
+    if not isinstance(func, str):
+        return _math_json(func, place, 0)
+    return _infix(func)
+
+
+def _infix(func: str) -> str:
+    # Our parser takes DESDEO's capitals and its Ln as they are. The other names are rewritten, inside out.
+    while call := max(_OWN_CALL.finditer(func), key=lambda match: match.start(), default=None):
+        depths = itertools.accumulate((c == "(") - (c == ")") for c in func[call.end() - 1 :])
+        end = call.end() + next((offset for offset, depth in enumerate(depths) if not depth), len(func))
+        func = (
+            func[: call.start()] + _TEMPLATES[call[1]].format(f"({func[call.end() : end - 1]})") + func[end:]
+        )
+    return func
+
+
+def _math_json(node: Any, place: str, depth: int) -> str:
+    if depth > MAX_NESTING:
+        raise problem_error(place, f"the formula nests more than {MAX_NESTING} levels deep.")
+    if isinstance(node, int | float) and not isinstance(node, bool) and abs(node) < math.inf:
+        return f"({node!r})" if node < 0 else repr(node)
+    if isinstance(node, str):
+        return node if node.isidentifier() else f"({node})"
+    if not isinstance(node, list) or not node:
+        raise problem_error(place, f"{node!r:.40} is no part of a MathJSON formula.")
+    operator, *rest = node
+    if not rest:
+        return _math_json(operator, place, depth + 1)
+    if (
+        operator in ("Max", "Min")
+        and len(rest) == 1
+        and isinstance(rest[0], list)
+        and not _is_operator(rest[0][:1])
+    ):
+        rest = [each for each in rest[0] if each != "List"]
+    if not _is_operator([operator]):
+        raise problem_error(place, f"ISPOT cannot solve the operator {operator!r:.40}.")
+    arguments = [_math_json(each, place, depth + 1) for each in rest]
+    if operator == "Power":
+        return functools.reduce(lambda base, exponent: f"({base}^{exponent})", arguments)
+    if operator in _INFIX:
+        return f"({f' {_INFIX[operator]} '.join(arguments)})"
+    return _TEMPLATES[operator].format(", ".join(arguments))
+
+
+def _is_operator(head: list[Any]) -> bool:
+    return any(isinstance(word, str) and word in (*_INFIX, *_TEMPLATES, "Power") for word in head)

@@ -1,0 +1,141 @@
+"""A problem file as a Problem, with its tables read in."""
+
+import json
+import os
+import tomllib
+from collections.abc import Callable
+from pathlib import Path, PurePath, PureWindowsPath
+from typing import Any
+
+from pydantic import ValidationError
+
+from ispot_clients.files import desdeo
+from ispot_clients.files.tables import read_table
+from ispot_clients.files.text import collected_notes, decode, read_bytes
+from ispot_protocol.bundled import example, example_files
+from ispot_protocol.errors import IspotError, problem_error, suggestion
+from ispot_protocol.problem import Problem, TableFile, checked_problem
+from ispot_protocol.records import Upload, UploadedProblem
+from ispot_protocol.validation import explain
+
+# What word processors and web pages put in place of plain characters.
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("“”„", '"') | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ") | {"−": "-", "\u200b": None}
+)
+
+
+def load_problem(source: str | os.PathLike[str]) -> Problem:
+    """Read a TOML, JSON or DESDEO problem file with its tables, or a bundled example by its name."""
+    path = Path(source)
+    if not os.path.isfile(path) and str(source) in example_files():  # noqa: PTH113 (it never raises)
+        return example(str(source))
+    if not os.path.lexists(path):
+        nearby = [
+            str(path.with_name(p.name)) for kind in ("toml", "json") for p in path.parent.glob(f"*.{kind}")
+        ]
+        hint = suggestion(str(source), [*example_files(), *nearby]) or " `ispot examples` lists the examples."
+        raise problem_error(str(source), f"there is no such file or example.{hint}")
+    return _read_problem(str(source), read_bytes(path), lambda name: read_bytes(_beside(path, name)))
+
+
+def _beside(problem: Path, name: str) -> Path:
+    """Found as it would be on Windows, where the file may have been written."""
+    path = problem.parent / name.replace("\\", "/")
+    alike = (other for other in path.parent.glob("*") if other.name.casefold() == path.name.casefold())
+    return path if os.path.lexists(path) else next(alike, path)
+
+
+def read_upload(upload: Upload) -> UploadedProblem:
+    """Tables are found among the uploaded files alone: no path is opened."""
+    files = {name.casefold(): data for name, data in upload.files.items()}
+    problems = [name for name in upload.files if name.lower().endswith((".toml", ".json"))]
+    problems = [name for name in problems if not name.endswith(".schema.json")]
+    if len(problems) != 1:
+        raise IspotError(
+            "invalid_problem", "Choose one .toml or .json problem file, with the tables that it names."
+        )
+
+    def fetch(name: str) -> bytes:
+        if (data := files.get(PureWindowsPath(name).name.casefold())) is None:
+            raise problem_error(name, "is not among the files. Choose it together with the problem file.")
+        return data
+
+    notes: list[str] = []
+    reset = collected_notes.set(notes)
+    try:
+        return UploadedProblem(
+            problem=_read_problem(problems[0], upload.files[problems[0]], fetch), notes=notes
+        )
+    finally:
+        collected_notes.reset(reset)
+
+
+def _read_problem(name: str, data: bytes, fetch: Callable[[str], bytes]) -> Problem:
+    """`fetch` gives the content of a table's file."""
+    text = decode(data, name)
+    try:
+        document = _parse(text)
+        if desdeo.is_desdeo(document):
+            document = desdeo.convert(document)
+        if isinstance(document, dict):
+            document = {
+                key: _tables(v, fetch) if key.strip().lower() == "tables" else v
+                for key, v in document.items()
+            }
+            if "name" not in (key.strip().lower() for key in document):
+                document["name"] = PurePath(name).stem
+        return checked_problem(document)
+    except IspotError as error:
+        raise problem_error(name, error.message) from None
+
+
+def _parse(text: str) -> Any:
+    try:
+        return _parse_exactly(text)
+    except IspotError:
+        if text.translate(_TYPOGRAPHY) == text:
+            raise
+    return _parse_exactly(text.translate(_TYPOGRAPHY))
+
+
+def _parse_exactly(text: str) -> Any:
+    try:
+        return (
+            json.loads(text, object_pairs_hook=_unique) if text.lstrip()[:1] == "{" else tomllib.loads(text)
+        )
+    except json.JSONDecodeError as error:
+        raise problem_error(
+            f"line {error.lineno}, column {error.colno}", f"not valid JSON: {error.msg}."
+        ) from None
+    except ValueError as error:
+        hint = "Text needs quotes, and numbers a decimal point."
+        raise IspotError("invalid_problem", f"not valid TOML: {error}. {hint}") from None
+    except RecursionError:
+        raise IspotError("invalid_problem", "nests too deeply.") from None
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise IspotError("invalid_problem", f"the key '{key}' is given twice.")
+        found[key] = value
+    return found
+
+
+def _tables(section: Any, fetch: Callable[[str], bytes]) -> Any:
+    if not isinstance(section, dict):
+        return section
+    tables = dict(section)
+    for name, entry in section.items():
+        if isinstance(entry, str) or (
+            isinstance(entry, dict) and not any(isinstance(v, list) for v in entry.values())
+        ):
+            try:
+                source = TableFile.model_validate(
+                    {"file": entry.strip()} if isinstance(entry, str) else entry
+                )
+            except ValidationError as error:
+                raise problem_error(f"tables.{name}", explain(error)) from None
+            tables[name] = read_table(name, source, fetch(source.file))
+    return tables
