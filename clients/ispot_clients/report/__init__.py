@@ -1,0 +1,1 @@
+"""A decision's report, as a page, JSON or CSV."""

@@ -1,0 +1,68 @@
+"""The report for programs and spreadsheets."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+
+from ispot_clients.wording import Wording, printable
+from ispot_protocol.messages import PreferredSolution
+from ispot_protocol.records import Sensitivity, Transcript
+
+Row = tuple[str, str, str, str | float | None, str]
+
+
+def as_json(transcript: Transcript, sensitivity: Sensitivity) -> str:
+    return (
+        json.dumps(transcript.model_dump(mode="json") | {"sensitivity": sensitivity.model_dump()}, indent=1)
+        + "\n"
+    )
+
+
+def as_csv(transcript: Transcript, sensitivity: Sensitivity) -> str:
+    text = io.StringIO("\ufeff")  # without the mark, Excel takes UTF-8 for a code page
+    text.seek(1)
+    # Quoted throughout, so that a spreadsheet that splits at semicolons finds no new cell in a name.
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(("section", "name", "item", "value", "unit"))
+    writer.writerows(map(_inert, row) for row in _rows(transcript, sensitivity))
+    return text.getvalue()
+
+
+def _inert(cell: str | float | None) -> str | float | None:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if not isinstance(cell, str):
+        return cell
+    return ("'" if cell.lstrip()[:1] in set("=+-@＝＋－＠") else "") + printable(cell)
+
+
+def _rows(transcript: Transcript, sensitivity: Sensitivity) -> Iterator[Row]:
+    session, point, last = transcript.session, transcript.current.point, transcript.last
+    words = Wording(session.objectives)
+    for o in session.objectives:
+        for item, value in (("value", point.objectives[o.name]), ("ideal", o.ideal), ("nadir", o.nadir)):
+            yield "objective", o.name, item, value, o.unit
+    for variable in session.variables:
+        values = point.variables[variable.name]
+        for row, each in zip(
+            variable.rows or [""], values if isinstance(values, list) else [values], strict=True
+        ):
+            yield "variable", variable.name, row, each, variable.unit
+    for name, price in point.tradeoffs.items():
+        yield "tradeoff", name, session.primary, price, ""
+    if isinstance(last, PreferredSolution):
+        yield from (("rate", name, session.primary, rate, "") for name, rate in last.rates.items())
+        yield from (("binding", name, "", None, "") for name in last.binding)
+        yield "result", "reason", last.reason, last.text, ""
+    lines = (line for exchange in session.history for line in words.exchange(exchange))
+    for number, (question, answer) in enumerate(lines, 1):
+        yield "question", str(number), question, answer, ""
+    for shift in sensitivity.shifts:
+        for name, value in shift.objectives.items():
+            yield (
+                "sensitivity",
+                f"{shift.objective} x {shift.factor:g}",
+                name,
+                value,
+                words.objectives[name].unit,
+            )

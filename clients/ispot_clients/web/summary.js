@@ -1,0 +1,58 @@
+// The result, and the answers that led to it.
+
+import { button, card, html, table } from "./dom.js";
+import { question, roundAmount, significant } from "./words.js";
+
+const MOST_ROWS = 12;
+const VERDICTS = { candidate: "better", current: "worse", equal: "about the same" };
+
+export function result(session, solution, undo) {
+  const pay = session.objective(session.primary);
+  const prices = Object.entries(solution.point.tradeoffs)
+    .filter(([name, price]) => price !== null || solution.rates[name])
+    .map(([name, price]) => {
+      const gain = session.objective(name), step = roundAmount(0.1 * gain.span), worth = solution.rates[name];
+      return [gain.improvement(step), price === null ? "no single price" : pay.amount(price * step), worth ? pay.amount(worth * step) : "not said"];
+    });
+  const { binding } = solution;
+  const more = binding.length > MOST_ROWS ? ` and ${binding.length - MOST_ROWS} more` : "";
+  return [
+    html("h2", { tabindex: -1 }, "Your preferred solution"),
+    html("p", { class: "muted" }, `${solution.text} Questions: ${solution.questions}. Moves: ${solution.iterations}.`),
+    table(["Decision", "Value"], session.variables.flatMap((variable) => rows(variable, solution.point.variables[variable.name]))),
+    prices.length > 0 && html("div", { class: "row" }, table([`Trade-offs, in ${pay.noun}`, "Costs here", "Worth to you"], prices)),
+    html("p", { class: "small" }, binding.length ? `Binding: ${binding.slice(0, MOST_ROWS).join(", ")}${more}.` : "No constraint binds."),
+    solution.optimality === "local" && html("p", { class: "muted small" },
+      "The model is not proven convex, so Pareto optimality is local: no point found from many starts dominates this one."),
+    html("div", { class: "row footer" },
+      button("← Undo", undo, { class: "quiet", disabled: !session.history.length }),
+      button("Print", () => print(), { class: "quiet" })),
+  ];
+}
+
+function rows({ name, label, unit, rows: names }, value) {
+  const values = [value].flat(), largest = names ? values.reduce((most, each) => Math.max(most, Math.abs(each)), 0) : 0.1;
+  const written = (number) => `${Math.abs(number) > 1e-8 * largest ? significant(number, 5) : 0} ${unit}`.trim();
+  const all = values.map((number, row) => ({ title: names ? `${label || name}: ${names[row]}` : label || name, number }));
+  if (all.length <= MOST_ROWS) return all.map(({ title, number }) => [title, written(number)]);
+  const total = [`${label || name}: total of ${all.length} rows`, written(values.reduce((sum, each) => sum + each))];
+  const top = all.sort((a, b) => Math.abs(b.number) - Math.abs(a.number)).slice(0, 5);
+  return [...top.map(({ title, number }) => [title, written(number)]), total];
+}
+
+export function history(session) {
+  const lines = session.history.flatMap(({ request, answer }) => {
+    if (answer.type === "accept") return [["Go on?", "accepted the current point"]];
+    if (answer.type === "answer_choice") return [[request.text, request.options.find(({ id }) => id === answer.choice).label]];
+    if (answer.type === "answer_improvement") {
+      const changes = session.objectives.map((o) =>
+        `${o.noun} ${o.change(request.current.objectives[o.name], request.candidate.objectives[o.name]).text}`);
+      return [[`How is this move: ${changes.join(", ")}?`, VERDICTS[answer.prefer]]];
+    }
+    return request.pairs.map(({ gain, pay, step }, index) => [
+      question(session.objective(gain), session.objective(pay), step),
+      answer.rates[index] ? session.objective(pay).amount(answer.rates[index] * step) : "can’t say",
+    ]);
+  });
+  return lines.length > 0 && card("Your answers", html("div", { class: "small" }, table(["Question", "Answer"], lines)));
+}

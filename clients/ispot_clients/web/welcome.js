@@ -1,0 +1,55 @@
+// The page without a link: start from an example, or from files.
+
+import { button, card, html, say } from "./dom.js";
+
+async function call(path, body, key) {
+  const headers = { "Content-Type": "application/json", ...(key && { Authorization: `Bearer ${key}` }) };
+  const response = await fetch(path, body && { method: "POST", headers, body: JSON.stringify(body) });
+  const reply = await response.json();
+  if (!response.ok) throw new Error(reply.message);
+  return reply;
+}
+
+const base64 = (file) => new Promise((resolve, reject) => {
+  const reader = new FileReader();
+  reader.onload = () => resolve([file.name, reader.result.split(",")[1] ?? ""]);
+  reader.onerror = () => reject(reader.error);
+  reader.readAsDataURL(file);
+});
+
+export async function welcome() {
+  const { examples, needs_key: needsKey } = await call("v1/examples");
+  const key = html("input", { type: "password", id: "key", autocomplete: "off" });
+  const files = html("input", { type: "file", id: "files", multiple: "", accept: ".toml,.json,.csv,.tsv,.txt,.xlsx" });
+  const form = html("fieldset", { class: "columns" });
+
+  // Over HTTP, because a browser's WebSocket cannot carry an API key.
+  async function start(read) {
+    form.disabled = true;
+    say("alert");
+    say("status", "Preparing…");
+    try {
+      const { problem, notes = [] } = await read();
+      const [started] = (await call("v1/sessions", { type: "start_session", problem }, key.value)).messages;
+      sessionStorage.setItem("notes", notes.join("\n"));
+      location.hash = `${started.session_id}.${started.token}`;
+    } catch (error) {
+      say("alert", error.message);
+    }
+    say("status");
+    form.disabled = false;
+  }
+
+  const upload = async () =>
+    call("v1/problems/read", { files: Object.fromEntries(await Promise.all([...files.files].map(base64))) }, key.value);
+  say("subtitle", "Say what a few improvements are worth to you, and get the solution that suits you best.");
+  form.append(
+    card("Try an example", html("div", { class: "choices" }, examples.map(({ name, description }) =>
+      button([html("strong", {}, name), html("span", { class: "muted small" }, description)], () => start(() => ({ problem: name })))))),
+    html("div", { class: "stack" },
+      needsKey && card("This server needs an API key", html("label", { for: "key" }, "Key "), key),
+      card("Use your own problem",
+        html("label", { for: "files" }, "Choose a problem file (TOML or JSON) together with its tables (CSV or xlsx)."),
+        html("div", { class: "row" }, files, button("Start", () => start(upload), { class: "primary" })))));
+  document.getElementById("main").replaceChildren(form);
+}

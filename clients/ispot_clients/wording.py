@@ -1,0 +1,151 @@
+"""A session's numbers and questions in words, for the terminal and the report alike."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+
+from ispot_protocol.amounts import against, round_amount, significant, with_unit
+from ispot_protocol.messages import (
+    AnswerChoice,
+    AnswerImprovement,
+    AnswerMrs,
+    ConfirmImprovement,
+    Exchange,
+    ObjectiveInfo,
+    Pair,
+    Point,
+    PreferredSolution,
+    RequestChoice,
+    RequestMrs,
+    Values,
+    VariableInfo,
+)
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+VERDICTS = {"candidate": "better", "current": "worse", "equal": "about the same"}
+NO_SINGLE_PRICE = "No single price: this point is on an edge or corner of the Pareto set."
+LOCAL_OPTIMALITY = (
+    "The model is not proven convex, so Pareto optimality is local: "
+    "no point found from many starts dominates this one."
+)
+
+
+def printable(text: str) -> str:
+    """Control characters are spelt out, so that a name can't drive a terminal or reorder a line."""
+    return _CONTROLS.sub(lambda match: ascii(match.group())[1:-1], text)
+
+
+class Wording:
+    def __init__(self, objectives: Iterable[ObjectiveInfo]) -> None:
+        self.objectives = {objective.name: objective for objective in objectives}
+
+    def label(self, name: str) -> str:
+        return self.objectives[name].label or name
+
+    def heading(self, name: str) -> str:
+        unit = self.objectives[name].unit
+        return f"{self.label(name)} ({unit})" if unit else self.label(name)
+
+    def noun(self, name: str) -> str:
+        """The label inside a sentence."""
+        label = self.objectives[name].label
+        return label[0].lower() + label[1:] if label[1:].islower() and label[1:2].isalpha() else label or name
+
+    def span(self, name: str) -> float:
+        return abs(self.objectives[name].nadir - self.objectives[name].ideal)
+
+    def number(self, name: str, value: float, digits: int = 4) -> str:
+        span = self.span(name)
+        return (
+            against(value, span, digits) if span > 1e-9 * abs(value) or span > 1e-6 else significant(value, 6)
+        )
+
+    def value(self, name: str, value: float) -> str:
+        return with_unit(self.number(name, value), self.objectives[name].unit)
+
+    def amount(self, name: str, amount: float) -> str:
+        return with_unit(significant(amount), self.objectives[name].unit)
+
+    def goodness(self, name: str, value: float) -> float:
+        """From 0 at the worst to 1 at the best."""
+        objective = self.objectives[name]
+        span = objective.ideal - objective.nadir
+        return min(1.0, max(0.0, (value - objective.nadir) / span)) if abs(span) > 1e-12 * abs(value) else 1.0
+
+    def change(self, name: str, before: float, after: float) -> tuple[str, str]:
+        """Its size, and "better", "worse" or "same"."""
+        if abs(after - before) <= 5e-6 * (self.span(name) or math.inf):
+            return "", "same"
+        is_better = (after > before) == (self.objectives[name].sense == "maximize")
+        size = abs(after - before)
+        return significant(
+            size, 3 if size > 0.01 * self.span(name) else 2
+        ), "better" if is_better else "worse"
+
+    def changes(self, before: Values, after: Values) -> str:
+        each = ((name, *self.change(name, before[name], after[name])) for name in self.objectives)
+        moved = [
+            f"{self.noun(n)} {with_unit(size, self.objectives[n].unit)} {way}"
+            for n, size, way in each
+            if size
+        ]
+        return ", ".join(moved) or "no change"
+
+    def improvement(self, name: str, step: float) -> str:
+        verb = "cut" if self.objectives[name].sense == "minimize" else "raise"
+        return f"{verb} {self.noun(name)} by {self.amount(name, step)}"
+
+    def question(self, pair: Pair) -> str:
+        pay, noun = self.objectives[pair.pay], self.noun(pair.pay)
+        price = (
+            f"how much more {noun} would you accept"
+            if pay.sense == "minimize"
+            else f"how much {noun} would you give up"
+        )
+        return f"To {self.improvement(pair.gain, pair.step)}, {price}{f' ({pay.unit})' if pay.unit else ''}?"
+
+    def offer(self, request: ConfirmImprovement) -> str:
+        return f"How is this move: {self.changes(request.current.objectives, request.candidate.objectives)}?"
+
+    def tradeoffs(self, result: PreferredSolution, primary: str) -> Iterator[tuple[str, str, str]]:
+        """For each other objective: a round improvement, what it costs here, and what the DM would pay."""
+        for name, price in result.point.tradeoffs.items():
+            worth = result.rates.get(name)
+            if price is not None or worth is not None:
+                step = round_amount(0.1 * self.span(name))
+                cost = "no single price" if price is None else self.amount(primary, price * step)
+                yield (
+                    f"To {self.improvement(name, step)}",
+                    cost,
+                    self.amount(primary, worth * step) if worth else "not said",
+                )
+
+    def exchange(self, exchange: Exchange) -> list[tuple[str, str]]:
+        """Each question in it, with its answer."""
+        match exchange.request, exchange.answer:
+            case RequestMrs(pairs=pairs), AnswerMrs(rates=rates):
+                return [
+                    (self.question(pair), self.amount(pair.pay, rate * pair.step) if rate else "can't say")
+                    for pair, rate in zip(pairs, rates, strict=True)
+                ]
+            case ConfirmImprovement() as request, AnswerImprovement(prefer=prefer):
+                return [(self.offer(request), VERDICTS[prefer])]
+            case RequestChoice(text=text, options=options), AnswerChoice(choice=choice):
+                return [(text, next(option.label for option in options if option.id == choice))]
+        return [("Go on?", "accepted the current point")]
+
+
+def variable_rows(variable: VariableInfo, point: Point) -> list[tuple[str, float]]:
+    """One row, or one for each row of its table. A solver's dust counts as zero."""
+    value, label = point.variables[variable.name], variable.label or variable.name
+    if not isinstance(value, list):
+        return [(label, value if abs(value) > 1e-10 else 0.0)]
+    dust = 1e-7 * max(map(abs, value))
+    return [
+        (f"{label}: {row}", each if abs(each) > dust else 0.0)
+        for row, each in zip(variable.rows or [], value, strict=True)
+    ]
+
+
+def variable_value(variable: VariableInfo, value: float) -> str:
+    return with_unit(significant(value, 6), variable.unit)
