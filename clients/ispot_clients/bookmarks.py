@@ -1,0 +1,49 @@
+"""What the terminal keeps between runs: each session's token, and rates typed but not yet sent."""
+
+import contextlib
+import json
+from pathlib import Path
+from typing import Any
+
+
+class Bookmarks:
+    """A small private file for each session on one server. Failing to write one never stops a session."""
+
+    def __init__(self, folder: Path, server: str) -> None:
+        self._folder, self._server = folder, server
+
+    def keep(self, session: str, token: str) -> None:
+        if token:
+            self._update(session, {"token": token})
+
+    def token(self, session: str) -> str:
+        return str(self._read(self._path(session)).get("token", ""))
+
+    def forget(self, session: str) -> None:
+        self._path(session).unlink(missing_ok=True)
+
+    def keep_draft(self, session: str, request: str, rates: list[float | None]) -> None:
+        self._update(session, {"drafts": {request: rates}})
+
+    def draft(self, session: str, request: str) -> list[float | None]:
+        return list(self._read(self._path(session)).get("drafts", {}).get(request, []))
+
+    def _path(self, session: str) -> Path:
+        return self._folder / f"{''.join(filter(str.isalnum, session))[:64]}.json"
+
+    def _read(self, path: Path) -> dict[str, Any]:
+        with contextlib.suppress(OSError, ValueError):
+            kept = json.loads(path.read_bytes())
+            # A token is only ever shown to the server that issued it.
+            if isinstance(kept, dict) and kept.get("server") == self._server:
+                return kept
+        return {}
+
+    def _update(self, session: str, fields: dict[str, Any]) -> None:
+        path = self._path(session)
+        with contextlib.suppress(OSError):
+            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            fresh = path.with_suffix(".new")
+            fresh.touch(mode=0o600)
+            fresh.write_text(json.dumps(self._read(path) | fields | {"server": self._server}))
+            fresh.replace(path)
