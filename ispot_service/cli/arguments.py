@@ -1,0 +1,192 @@
+"""The command line. The flags for options and settings come from their models."""
+
+import argparse
+import os
+import typing
+from collections.abc import Iterable
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from ispot_protocol.errors import IspotError
+from ispot_protocol.options import Options
+from ispot_protocol.validation import explain
+from ispot_service.server.settings import Settings
+
+_PROBLEM = "a TOML, JSON or DESDEO problem file, or a bundled example's name"
+_KEYED = ("epsilon", "log_limits", "grg")
+
+
+class _Pairs(argparse.Action):
+    """NAME=NUMBER, given several times or separated by commas, or a JSON object."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        _flag: str | None = None,
+    ) -> None:
+        pairs = getattr(namespace, self.dest, {})
+        for pair in values.strip("{} ").replace('":', "=").replace('"', "").split(","):
+            name, _, number = pair.rpartition("=")
+            try:
+                pairs[name.strip()] = float(number if name else "")
+            except ValueError:
+                raise argparse.ArgumentError(self, f"expected NAME=NUMBER, not {pair!r}") from None
+        setattr(namespace, self.dest, pairs)
+
+
+def _add_fields(
+    command: argparse.ArgumentParser, title: str, model: type[BaseModel], names: Iterable[str] = ()
+) -> None:
+    group = command.add_argument_group(title)
+    for name in names or model.model_fields:
+        field = model.model_fields[name]
+        kinds = (field.annotation, *typing.get_args(field.annotation))
+        choices = next(
+            (typing.get_args(kind) for kind in kinds if typing.get_origin(kind) is typing.Literal), None
+        )
+        how: dict[str, Any] = {"choices": choices}
+        if field.annotation is bool:
+            how = {"action": "store_true" if name.startswith("no_") else argparse.BooleanOptionalAction}
+        elif name in _KEYED:
+            how = {"action": _Pairs, "metavar": "NAME=NUMBER"}
+        elif "float" in str(field.annotation):
+            how = {"type": float, "metavar": "NUMBER"}
+        shows_default = model is Settings and isinstance(field.default, str | float | int) and field.default
+        text = f"{field.description}{f' (default: {field.default})' if shows_default else ''}"
+        group.add_argument(f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, help=text, **how)
+
+
+def _add_place(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("where sessions live")
+    place = group.add_mutually_exclusive_group()
+    place.add_argument(
+        "--server", metavar="URL", help="a running server, in place of one of this command's own"
+    )
+    place.add_argument(
+        "--store", metavar="URL", default=argparse.SUPPRESS, help="sqlite:///FILE or postgresql://..."
+    )
+    group.add_argument(
+        "--api-key",
+        metavar="KEY",
+        default=os.environ.get("ISPOT_API_KEY"),
+        help="for that server; or set ISPOT_API_KEY",
+    )
+
+
+def _parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        prog="ispot",
+        description="Decide between conflicting objectives by answering a few questions.",
+        epilog="Exit status: 0 done, 1 no solution, 2 bad input. To begin, try: ispot run",
+    )
+    root.add_argument("--version", action="version", version=version("ispot"))
+    commands = root.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        added.set_defaults(handler=handler)
+        return added
+
+    run = command("run", "run:run", "decide in the terminal")
+    share = command("share", "share:share", "start a session, and print a link to decide in a browser")
+    for each in (run, share):
+        what = each.add_mutually_exclusive_group()
+        what.add_argument(
+            "problem", nargs="?", metavar="PROBLEM", help=f"{_PROBLEM} (default: ieee30-dispatch)"
+        )
+        what.add_argument(
+            "--resume",
+            nargs="?",
+            const="",
+            metavar="SESSION",
+            help="go on with the latest or a named session",
+        )
+    _add_fields(share, "its own server", Settings, ["host", "port", "tls_cert", "tls_key", "allowed_hosts"])
+
+    simulate = command("simulate", "simulate:simulate", "let a simulated decision maker decide")
+    simulate.add_argument("problem", metavar="PROBLEM", help=_PROBLEM)
+    simulate.add_argument(
+        "--utility", metavar="EXPR", help="what it maximises: a formula of the objectives' names"
+    )
+    simulate.add_argument(
+        "--dm",
+        default="ideal",
+        help="ideal (default), human, sloppy, package.module:Class, or a transcript.json",
+    )
+    simulate.add_argument("--seed", type=int, default=0, metavar="N", help="for its errors (default: 0)")
+    for each in (run, share, simulate):
+        _add_place(each)
+        _add_fields(each, "session options", Options)
+
+    check = command("check", "check:check", "validate a problem, and show each objective's best and worst")
+    solve = command("solve", "solve:solve", "optimise one objective")
+    for each in (check, solve):
+        each.add_argument("problem", metavar="PROBLEM", help=_PROBLEM)
+        _add_fields(each, "solver", Options, ["solver", "grg"])
+    solve.add_argument("--objective", metavar="NAME", help="(default: the first)")
+
+    new = command("new", "starter:new", "write a commented starter file")
+    new.add_argument(
+        "file", nargs="?", default="problem.toml", metavar="FILE", help="(default: problem.toml)"
+    )
+    new.add_argument("--table", metavar="FILE", help="a CSV or xlsx file to build it on")
+    examples = command("examples", "starter:examples", "list the bundled examples, or print one")
+    examples.add_argument("name", nargs="?", metavar="NAME")
+
+    sessions = command("sessions", "sessions:sessions", "list or delete stored sessions")
+    sessions.add_argument("--delete", nargs="+", metavar="SESSION", help="an id, or the start of one")
+    report = command("report", "sessions:report", "write a report that justifies a decision")
+    report.add_argument(
+        "session",
+        nargs="?",
+        default="",
+        metavar="SESSION",
+        help="an id, or the start of one (default: the latest)",
+    )
+    report.add_argument(
+        "--format", choices=["html", "json", "csv"], help="(default: by the file's ending, or html)"
+    )
+    report.add_argument(
+        "-o", "--output", metavar="FILE", help="- for standard output (default: ispot-SESSION.html)"
+    )
+    for each in (sessions, report):
+        _add_place(each)
+    for each in (simulate, check, solve, sessions):
+        each.add_argument("--json", action="store_true", help="print JSON")
+
+    serve = command("serve", "serve:serve", "run the server")
+    _add_fields(serve, "settings (each also an environment variable, such as ISPOT_PORT)", Settings)
+    return root
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    # A utility mostly starts with a minus sign, which argparse would take for another flag.
+    if "--utility" in words[:-1]:
+        at = words.index("--utility")
+        words = [*words[:at], f"--utility={words[at + 1]}", *words[at + 2 :]]
+    return _parser().parse_args(words or ["--help"])
+
+
+def _given(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, Any]:
+    return {name: value for name, value in vars(arguments).items() if name in model.model_fields}
+
+
+def options(arguments: argparse.Namespace) -> Options:
+    try:
+        return Options.model_validate(_given(arguments, Options))
+    except ValidationError as error:
+        raise IspotError("invalid_options", explain(error)) from None
+
+
+def settings(arguments: argparse.Namespace, **defaults: Any) -> Settings:
+    """Flags come first, then `defaults`, then the environment."""
+    try:
+        return Settings(**defaults | _given(arguments, Settings))
+    except ValidationError as error:
+        raise IspotError("invalid_options", explain(error)) from None

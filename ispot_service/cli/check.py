@@ -1,0 +1,51 @@
+"""`ispot check`: what a session would find before its first question."""
+
+import json
+from argparse import Namespace
+
+import numpy as np
+
+from ispot_clients.files.loading import load_problem
+from ispot_clients.terminal import views
+from ispot_clients.terminal.screen import Screen, table, text
+from ispot_clients.wording import LOCAL_OPTIMALITY, Wording
+from ispot_service.cli import arguments as flags
+from ispot_service.cli.places import faults_of
+from ispot_service.frontier.frontier import Frontier
+from ispot_service.frontier.presenting import named, objective_infos, present, variable_infos
+
+
+def check(arguments: Namespace) -> None:
+    problem, screen = load_problem(arguments.problem), Screen()
+    with (
+        faults_of(arguments.problem),
+        np.errstate(all="ignore"),
+        Screen(stderr=True).busy("Checking") as report,
+    ):
+        frontier = Frontier(problem, flags.options(arguments), report, survey=False)
+    model = frontier.model
+    best = None if frontier.conflicting else present(frontier, frontier.balanced, 0)
+    if arguments.json:
+        found = {
+            "ideal": named(frontier, frontier.ideal),
+            "nadir": named(frontier, frontier.nadir),
+            "optimality": "global" if model.convex else "local",
+            "warnings": frontier.warnings,
+        }
+        print(json.dumps(found | ({"point": best.model_dump()} if best else {})))
+        return
+    words = Wording(objective_infos(frontier))
+    rows = [
+        (words.label(name), o.sense, words.value(name, o.ideal), words.value(name, o.nadir))
+        for name, o in words.objectives.items()
+    ]
+    constraints = sum(rows.size for rows in model.constraints if rows.name)
+    screen.say(
+        f"{problem.name} can be solved. Variables: {model.own_size:,}. Constraints: {constraints:,}.", "bold"
+    )
+    screen.show(
+        table(["Objective", "Sense", ">Best (ideal)", ">Worst (nadir)"], rows),
+        views.variables(variable_infos(model), best) if best else None,
+        "The model is convex, so every optimum is global." if model.convex else LOCAL_OPTIMALITY,
+        *(text(f"Note: {warning}", "yellow") for warning in frontier.warnings),
+    )

@@ -1,0 +1,97 @@
+"""The server that a command talks to: one that the user named, or one of its own."""
+
+import asyncio
+import secrets
+from argparse import Namespace
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+from typing import Any, NamedTuple
+
+from ispot_clients.bookmarks import Bookmarks
+from ispot_clients.connection import Remote
+from ispot_protocol.errors import IspotError
+from ispot_protocol.records import SessionList, SessionSummary
+from ispot_service.cli import arguments as flags
+from ispot_service.server.settings import Settings, data_folder
+from ispot_service.sessions.pool import WorkerPool
+
+_PRIVATE: dict[str, Any] = {
+    "host": "127.0.0.1",
+    "port": 0,
+    "api_keys": [],
+    "tls_cert": None,
+    "tls_key": None,
+    "workers": 1,
+}
+_FAULTS_OF_THE_FILE = (
+    "invalid_problem",
+    "infeasible",
+    "unbounded",
+    "undefined",
+    "not_separable",
+    "solver_failed",
+)
+
+
+class Place(NamedTuple):
+    remote: Remote
+    bookmarks: Bookmarks
+    is_shared: bool
+
+    async def call(self, method: str, session: str, route: str = "") -> bytes:
+        return await asyncio.to_thread(
+            self.remote.call, method, f"/v1/sessions/{session}{route}", self.bookmarks.token(session)
+        )
+
+    async def summaries(self) -> list[SessionSummary]:
+        return SessionList.model_validate_json(
+            await asyncio.to_thread(self.remote.call, "GET", "/v1/sessions")
+        ).sessions
+
+    async def find(self, prefix: str, *, unfinished_first: bool = False) -> str:
+        """The session whose id starts so; with no prefix, the latest."""
+        matches = [each for each in await self.summaries() if each.session_id.startswith(prefix)]
+        if not matches:
+            missing = f"No session's id starts with '{prefix}'." if prefix else "There is no session yet."
+            raise IspotError("unknown_session", f"{missing} `ispot sessions` lists them.")
+        if prefix and matches[1:]:
+            raise IspotError(
+                "unknown_session", f"Several sessions' ids start with '{prefix}'. Give more of it."
+            )
+        # On a shared server, the latest of one's own.
+        own = [each for each in matches if self.bookmarks.token(each.session_id)] if self.is_shared else []
+        return min(own or matches, key=lambda each: unfinished_first and each.finished).session_id
+
+
+@asynccontextmanager
+async def own_server(settings: Settings, operator_key: str | None = None) -> AsyncIterator[str]:
+    async with WorkerPool(settings.workers, settings.solve_seconds, settings.solve_memory_mb) as pool:
+        # Imported here, while the workers load CasADi.
+        from ispot_service.cli.page import page_routes
+        from ispot_service.server.app import serving
+
+        async with serving(settings, pool, page_routes(), operator_key) as address:
+            yield address
+
+
+@asynccontextmanager
+async def open_place(arguments: Namespace, **defaults: Any) -> AsyncIterator[Place]:
+    folder = data_folder() / "bookmarks"
+    if arguments.server:
+        remote = Remote(arguments.server, arguments.api_key)
+        yield Place(remote, Bookmarks(folder, remote.address), is_shared=True)
+        return
+    key = secrets.token_urlsafe(32)
+    async with own_server(flags.settings(arguments, **_PRIVATE | defaults), key) as address:
+        yield Place(Remote(address, key), Bookmarks(folder, "own"), is_shared=False)
+
+
+@contextmanager
+def faults_of(problem: str) -> Iterator[None]:
+    """The server knows the entry at fault, and only we know the file."""
+    try:
+        yield
+    except IspotError as error:
+        if error.code in _FAULTS_OF_THE_FILE:
+            raise IspotError(error.code, f"{problem}: {error.message}") from None
+        raise

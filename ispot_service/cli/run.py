@@ -1,0 +1,61 @@
+"""`ispot run`: a person's session in the terminal."""
+
+import asyncio
+import shlex
+from argparse import Namespace
+
+from ispot_clients.driver import Driver, start_message
+from ispot_clients.files.loading import load_problem
+from ispot_clients.terminal.audience import Audience
+from ispot_clients.terminal.person import Person, Quit
+from ispot_clients.terminal.screen import Screen
+from ispot_protocol.messages import ResumeSession
+from ispot_service.cli import arguments as flags
+from ispot_service.cli.places import faults_of, open_place
+
+DEFAULT_PROBLEM = "ieee30-dispatch"
+
+
+def run(arguments: Namespace) -> None:
+    audience = Audience(Screen())
+    try:
+        asyncio.run(_decide(arguments, audience))
+    except Quit:
+        _hint(arguments, audience, "Your answers are kept. To go on", "run --resume")
+    except BaseException:
+        _hint(arguments, audience, "Your answers are kept. To go on", "run --resume")
+        raise
+    else:
+        _hint(arguments, audience, "For a report", "report")
+
+
+async def _decide(arguments: Namespace, audience: Audience) -> None:
+    source = arguments.problem or DEFAULT_PROBLEM
+    start = start_message(load_problem(source), flags.options(arguments)) if arguments.resume is None else ""
+    audience.screen.wait("Preparing")
+    try:
+        async with open_place(arguments) as place:
+            person = Person(audience, place.bookmarks)
+            if start:
+                with faults_of(source):
+                    result = await Driver(person, place.remote, start).run()
+            else:
+                session = await place.find(arguments.resume, unfinished_first=True)
+                resume = ResumeSession(session_id=session, token=place.bookmarks.token(session))
+                result = await Driver(person, place.remote, resume).run()
+            audience.show_result(result)
+    finally:
+        audience.screen.stop_waiting()
+
+
+def _hint(arguments: Namespace, audience: Audience, purpose: str, command: str) -> None:
+    if audience.session:
+        words = ["ispot", *command.split(), audience.session.session_id[:8]]
+        if arguments.server:
+            words += ["--server", arguments.server]
+        elif "store" in arguments:
+            words += [
+                "--store",
+                arguments.store if "@" not in arguments.store else "URL",
+            ]  # it may hold a password
+        audience.screen.line(f"\n{purpose}: {shlex.join(words)}", "dim")

@@ -1,0 +1,67 @@
+"""`ispot simulate`: a program answers, over the same protocol as a person."""
+
+import asyncio
+import importlib
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from ispot_clients.decision_maker import DecisionMaker
+from ispot_clients.driver import Driver, start_message
+from ispot_clients.files.loading import load_problem
+from ispot_clients.scripted import ScriptedDM
+from ispot_clients.simulated import KINDS, SimulatedDM
+from ispot_clients.terminal.audience import Audience, Narrated
+from ispot_clients.terminal.screen import Screen
+from ispot_clients.utility import compile_utility
+from ispot_protocol.errors import IspotError, suggestion
+from ispot_protocol.problem import Problem
+from ispot_service.cli import arguments as flags
+from ispot_service.cli.places import faults_of, open_place
+
+
+def simulate(arguments: Namespace) -> None:
+    problem = load_problem(arguments.problem)
+    start = start_message(problem, flags.options(arguments))
+    asyncio.run(_simulate(arguments, start, _decision_maker(arguments, problem)))
+
+
+async def _simulate(arguments: Namespace, start: str, dm: DecisionMaker) -> None:
+    audience = Audience(Screen())
+    try:
+        # In memory unless a store is named, so that simulations don't crowd a person's own sessions.
+        async with open_place(arguments, store="sqlite://") as place:
+            with faults_of(arguments.problem):
+                result = await Driver(
+                    dm if arguments.json else Narrated(dm, audience), place.remote, start
+                ).run()
+    finally:
+        audience.screen.stop_waiting()
+    if arguments.json:
+        print(result.model_dump_json())
+    else:
+        audience.show_result(result)
+
+
+def _decision_maker(arguments: Namespace, problem: Problem) -> DecisionMaker:
+    name = arguments.dm
+    if name in KINDS:
+        formula = arguments.utility or problem.utility
+        utility = compile_utility(formula, problem.objectives) if formula else None
+        return SimulatedDM(utility, kind=name, seed=arguments.seed)
+    if arguments.utility:
+        raise IspotError("invalid_options", f"utility: only the DMs {', '.join(KINDS)} take one.")
+    if name.lower().endswith(".json"):
+        return ScriptedDM(name)
+    module, _, class_name = name.partition(":")
+    if not class_name:
+        kinds = f"{', '.join(KINDS)}, package.module:Class or a transcript.json"
+        raise IspotError("invalid_options", f"dm: should be {kinds}.{suggestion(name, KINDS)}")
+    sys.path.append(str(Path.cwd()))
+    try:
+        dm = getattr(importlib.import_module(module), class_name)()
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise IspotError("invalid_options", f"dm: cannot make a {name}: {error}.") from None
+    if not isinstance(dm, DecisionMaker):
+        raise IspotError("invalid_options", f"dm: {name} must be a subclass of ispot_clients.DecisionMaker.")
+    return dm
