@@ -1,0 +1,36 @@
+PYTHON ?= python3
+PROBLEM ?= ieee30-dispatch
+BIN := .venv/bin
+
+.PHONY: run test lint bench schemas
+
+run: .venv/.run
+	@if [ -t 0 ] && [ -t 1 ]; then $(BIN)/ispot run $(PROBLEM); else $(BIN)/ispot simulate $(PROBLEM); fi
+
+test: .venv/.dev
+	@if command -v npm >/dev/null; then cd clients/node && npm install --silent --no-audit --no-fund; fi
+	$(BIN)/python -m pytest -n 2 --dist loadfile -ra
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+schemas: .venv/.run
+	$(BIN)/python -m ispot_protocol.schemas protocol
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("ISPOT needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	@touch $@ .venv/.run
