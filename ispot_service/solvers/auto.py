@@ -27,8 +27,9 @@ _SQP = {
     "print_status": False,
     "max_iter": 20,
     "max_iter_ls": 0,
-    "tol_pr": 1e-11,
-    "tol_du": 1e-11,
+    "bound_consistency": False,
+    "tol_pr": 1e-10,
+    "tol_du": 1e-10,
     "min_step_size": 1e-14,
 }
 _IPOPT = {

@@ -158,7 +158,8 @@ class BlockSolver:
         return errors, np.sqrt(np.bincount(layout.of_v, off_path.sum(axis=0), layout.count))
 
     def excess_demand(self, iterate: Iterate) -> Array:
-        return self._evaluate(iterate)[0][self._priced]
+        excess: Array = self._evaluate(iterate)[0][self._priced]
+        return excess
 
     def has_cleared(self, iterate: Iterate, barrier: float, *, is_last: bool) -> bool:
         size = max(1.0, self._layout.size / 100)

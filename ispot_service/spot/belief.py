@@ -1,13 +1,8 @@
 """What the answers so far say about the DM: a weighted sample of preferences that could have given them.
 
-The logarithm of the loss's slope in each scaled objective z[j] is a linear function of a few features:
-
-    b[j] + w[j] * shape(z[j]) + small ripples in z[j] + small effects of the other objectives
-
-The shapes are those of the paper's three proxies. The small terms let real preferences depart from
-them, so that an answer counts for less the further away it was given. Given a hypothesis (a shape, a
-typical curvature w, and the DM's precision), rates are a Gaussian linear model, which is solved exactly.
-Hypotheses are weighed by their evidence, samples are drawn, and comparisons then weigh the samples.
+Given a hypothesis (a row of the priors, and a kind of DM), rates are a Gaussian linear model, which is
+solved exactly. Hypotheses are weighed by their evidence, samples are drawn from them, and comparisons
+then weigh the samples.
 """
 
 from dataclasses import dataclass
@@ -18,11 +13,7 @@ import numpy as np
 from ispot_protocol.options import ProxyForm
 from ispot_service.modeling.numeric import Array, Indices
 from ispot_service.solvers.program import Proxy
-
-FORMS: tuple[ProxyForm, ...] = ("exponentials", "powers", "logarithms")
-_CURVATURES = {0.25: 0.14, 1.2: 0.34, 2.8: 0.38, 9.0: 0.14}  # typical w: prior probability
-# As shares of w: how much it differs between objectives, the ripples, and the effects of the others.
-_CLOSELY, _ROUGHLY = (0.4, 0.02, 0.08), (0.7, 0.15, 0.2)
+from ispot_service.spot.preferences import features, priors_for
 
 # Five kinds of DM, from a program to a very rough guesser.
 _NOISE = np.array([0.002, 0.04, 0.1, 0.22, 0.45])  # standard deviation of a rate's logarithm
@@ -41,8 +32,6 @@ _KINDS_BY_DIGITS = np.array(
 )
 _BLUNDER_VARIANCE = 1.8**2
 
-_MIDDLE = 0.4
-_RIPPLES = np.linspace(0.0, 1.0, 6)
 _SAMPLES = 256
 _NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])  # three-point Gauss quadrature on [0, 1]
 _NODE_WEIGHTS = np.array([5, 8, 5]) / 18
@@ -65,46 +54,6 @@ class Answers:
     """1 for the candidate, -1 for the origin, 0 for equal."""
 
 
-def _features(z: Array) -> Array:
-    """From (points, objectives) to (objectives, features, points)."""
-    own = z.T
-    count, points = own.shape
-    features = np.empty((count, 4 + len(_RIPPLES) + count, points))
-    features[:, 0] = 1.0
-    features[:, 1] = own - _MIDDLE
-    # Each shape has slope one at _MIDDLE. The logarithms' goes on straight where it would meet its pole.
-    features[:, 2] = 0.55 * np.log((np.maximum(own, -0.1) + 0.15) / 0.55)
-    features[:, 3] = -1.2 * np.log((1.6 - np.minimum(own, 1.2)) / 1.2) + 3 * np.maximum(own - 1.2, 0)
-    features[:, 4:-count] = np.exp(-12.5 * (own[:, None] - _RIPPLES[:, None]) ** 2)
-    features[:, -count:] = own - _MIDDLE
-    return features
-
-
-class _Priors:
-    """Each row is a shape and a typical curvature, followed closely or only roughly."""
-
-    def __init__(self, count: int, form: ProxyForm | None) -> None:
-        shapes = [FORMS.index(form)] if form else [0, 1, 2]
-        rows = [
-            (shape, w, _CLOSELY, 0.7 * chance / len(shapes))
-            for shape in shapes
-            for w, chance in _CURVATURES.items()
-        ]
-        rows += [(shapes[0], w, _ROUGHLY, 0.3 * chance) for w, chance in _CURVATURES.items()]
-        self.log_probability = np.log([chance for *_, chance in rows])
-        mean, spread = np.zeros((2, len(rows), count, 4 + len(_RIPPLES) + count))
-        for row, (shape, curvature, (differences, ripples, interactions), _) in enumerate(rows):
-            mean[row, :, 1 + shape] = curvature
-            spread[row, :, 0] = np.hypot(1.6, 0.3 * curvature)
-            spread[row, :, 1 + shape] = differences * curvature
-            spread[row, :, 4:-count] = ripples * curvature
-            spread[row, :, -count:] = interactions * curvature / np.sqrt(count)
-        self.mean, self.spread = mean.reshape(len(rows), -1), spread.reshape(len(rows), -1)
-
-
-_priors = cache(_Priors)
-
-
 @cache
 def _normals(samples: int, size: int) -> Array:
     """Fixed draws, in mirrored pairs: the same answers always lead to the same next question."""
@@ -118,23 +67,34 @@ class Belief:
     def __init__(self, answers: Answers, current: Array, corners: Array, form: ProxyForm | None) -> None:
         self._answers = answers
         self._count = len(current)
-        self._priors = _priors(self._count, form)
+        self._priors = priors_for(self._count, form)
         self._solve_hypotheses()
-        for samples in (_SAMPLES, 8 * _SAMPLES, 32 * _SAMPLES):
+        # Each comparison rules out samples, so after many of them more are needed.
+        for samples in (_SAMPLES, 4 * _SAMPLES, 16 * _SAMPLES):
             self._draw(samples)
             self._set_units(current, corners)
             self._weigh_by_comparisons()
             if 1 / (self.weights**2).sum() > 30:
                 break
         self._mean = (self.weights @ self._theta).reshape(self._count, 1, -1)
+        if samples > _SAMPLES:
+            self._thin_out()
+
+    def _thin_out(self) -> None:
+        """Resample, so that later work is spent on the samples that carry weight."""
+        picks = np.searchsorted(np.cumsum(self.weights), (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
+        kept, counts = np.unique(picks, return_counts=True)
+        self.weights, self._by_objective = counts / _SAMPLES, self._by_objective[:, kept]
+        self._unit, self._blunders = self._unit[kept], self._blunders[kept]
+        self.noise, self.blindness = self.noise[kept], self.blindness[kept]
 
     def _solve_hypotheses(self) -> None:
         """A hypothesis is a row of the priors and a kind of DM."""
         answers, priors, size = self._answers, self._priors, len(self._answers.log_rates)
-        features, each = _features(answers.at), np.arange(size)
-        design = np.zeros((size, *features.shape[:2]))
-        design[each, answers.gain] = features[answers.gain, :, each]
-        design[each, answers.pay] = -features[answers.pay, :, each]
+        shapes, each = features(answers.at), np.arange(size)
+        design = np.zeros((size, *shapes.shape[:2]))
+        design[each, answers.gain] = shapes[answers.gain, :, each]
+        design[each, answers.pay] = -shapes[answers.pay, :, each]
         self._design = design = design.reshape(size, priors.mean.shape[1])
         scaled = design * priors.spread[:, None]
         shared = (scaled @ scaled.transpose(0, 2, 1))[:, None]
@@ -172,7 +132,7 @@ class Belief:
         )
         self.weights = evidence[drawn] / proposal[drawn]
         row, kind, blunder = np.unravel_index(drawn, self._log_evidence.shape)
-        self._rows, self._kinds = row, kind
+        self._kinds = kind
         normals = _normals(samples, priors.mean.shape[1] + 1)
         spread, precision = priors.spread[row], self._precision[row, kind]
         theta = priors.mean[row] + spread * normals[:, 1:]
@@ -201,7 +161,7 @@ class Belief:
 
     def log_slopes(self, z: Array) -> Array:
         """Of each sample at each point: (objectives, samples, points)."""
-        slopes: Array = self._by_objective @ _features(z).astype(np.float32)
+        slopes: Array = self._by_objective @ features(z).astype(np.float32, order="C")
         return slopes
 
     def _set_units(self, current: Array, corners: Array) -> None:
@@ -256,7 +216,7 @@ class Belief:
     def proxy_at(self, z: Array) -> Proxy:
         """The exponential proxy that matches the mean belief at z in slope and curvature."""
         own_steps = np.vstack([z, z + 0.01 * np.eye(self._count)])
-        slopes = (self._mean @ _features(own_steps))[:, 0]
+        slopes = (self._mean @ features(own_steps))[:, 0]
         curvature = (np.diagonal(slopes[:, 1:]) - slopes[:, 0]) / 0.01
         return Proxy(np.exp(slopes[:, 0] - slopes[:, 0].max()), np.clip(curvature, 0.05, 40), z)
 
@@ -264,7 +224,7 @@ class Belief:
         """The target that the mean belief likes best."""
         moves = targets - origin
         nodes = (origin + _NODES[:, None, None] * moves).reshape(-1, self._count)
-        slopes = np.exp(np.minimum(self._mean @ _features(nodes), 30)).reshape(self._count, len(_NODES), -1)
+        slopes = np.exp(np.minimum(self._mean @ features(nodes), 30)).reshape(self._count, len(_NODES), -1)
         return int(((_NODE_WEIGHTS @ slopes) * moves.T).sum(axis=0).argmin())
 
     @property
