@@ -114,6 +114,14 @@ def test_a_kink_in_an_equation_is_smoothed():
     assert ideal_of(document)["f"] == pytest.approx(0.01, abs=2e-6)
 
 
+def test_distances_reach_their_tips():
+    places = {"a": (1, 1), "b": (4, 5), "c": (7, 1)}
+    distances = {name: f"sqrt((x - {px})^2 + (y - {py})^2)" for name, (px, py) in places.items()}
+    frontier = frontier_of(problem({"x": (0, 10), "y": (0, 10)}, distances))
+    assert frontier.ideal == pytest.approx([0, 0, 0], abs=1e-6)
+    assert frontier.nadir == pytest.approx([6, 5, 6], abs=1e-4)
+
+
 def test_kinks_over_the_rows_of_a_large_table():
     levels = np.linspace(0, 1, 101)
     objectives = {"deviation": "sum(abs(x - t.a))", "peak": "max(abs(v - t.a))"}

@@ -147,5 +147,19 @@ def variable_rows(variable: VariableInfo, point: Point) -> list[tuple[str, float
     ]
 
 
+def binding_in_words(variables: list[VariableInfo], binding: list[str]) -> list[str]:
+    """A bound such as `p[Hydro].upper` by its variable's label; a constraint by its name."""
+    labels = {variable.name: variable.label or variable.name for variable in variables}
+
+    def in_words(name: str) -> str:
+        bound = re.fullmatch(r"(.+?)(?:\[(.*)\])?\.(lower|upper)", name, re.DOTALL)
+        if not bound or bound[1] not in labels:
+            return name
+        label = ": ".join(filter(None, [labels[bound[1]], bound[2]]))
+        return f"{label} at its {'least' if bound[3] == 'lower' else 'most'}"
+
+    return [*map(in_words, binding)]
+
+
 def variable_value(variable: VariableInfo, value: float) -> str:
     return with_unit(significant(value, 6), variable.unit)

@@ -150,6 +150,8 @@ class Compiler:
 
     def _operation(self, node: Operation) -> Term:
         arguments = self._alike(node.arguments)
+        if node.operator == "sqrt" or (node.operator == "^" and arguments[1].range == (0.5, 0.5)):
+            arguments[0] = self._kinks.under_root(arguments[0])
         match node.operator:
             case "neg":
                 return terms.negate(*arguments)

@@ -20,13 +20,23 @@ SMOOTHING = 1e-6
 class Kinks:
     """The kinks of one pass over a problem, numbered in the order in which they are met."""
 
-    treatments: list[Treatment] = field(default_factory=list)
+    treatments: list[Treatment] | None = None
     """What to do with each. The first pass knows none, and keeps them all."""
     stand_ins: dict[int, Expr] = field(default_factory=dict)
     """The auxiliary variable of each kink to be lifted."""
     found: list[Term] = field(default_factory=list)
     rows: list[Expr] = field(default_factory=list)
     """Expressions that must be at most zero for each stand-in to cover its arguments."""
+
+    has_cones: bool = False
+
+    def under_root(self, term: Term) -> Term:
+        """A distance has a kink where it is zero, and that is often where its best value lies."""
+        if term.is_constant or term.range[0] != 0 or term.degree <= 1:
+            return term
+        self.has_cones = True
+        rounding = SMOOTHING**2 * min(term.range[1], 1e4) if self.treatments is not None else 0.0
+        return terms.add([term, terms.constant(rounding)])
 
     def absolute(self, term: Term) -> Term:
         if term.sign:

@@ -20,7 +20,7 @@ from ispot_service.modeling.kinks import Kinks, choose_treatments
 from ispot_service.modeling.numeric import Array, Compiled, Expr, jacobian, positions, stack
 from ispot_service.modeling.tables import Table, check_row_order
 from ispot_service.modeling.terms import Term
-from ispot_service.modeling.variables import declare
+from ispot_service.modeling.variables import declare, table_of
 
 # Above this many rows in variables, whole-vector operations (MX) build far faster than scalar ones (SX).
 _MOST_SCALAR_ROWS = 60
@@ -60,7 +60,7 @@ class Model:
         self.offsets = np.array([term.constant for term in objectives])
         self._exact = Compiled.of([self.x], [stack([self._varying(term) for term in objectives], self.x)])
         self._stand_in_values: Compiled | None = None
-        if kinks.found:
+        if kinks.found or kinks.has_cones:
             objectives = self._treat_kinks(kinks.found, pressures)
         self.size = len(self.lower)
         self.f = stack([self._varying(term) for term in objectives], self.x)
@@ -79,9 +79,8 @@ class Model:
 
     def _declare_variables(self) -> None:
         problem = self.problem
-        count = sum(
-            self._tables[v.over].size if v.over in self._tables else 1 for v in problem.variables.values()
-        )
+        tables = {name: table_of(name, v, self._tables) for name, v in problem.variables.items()}
+        count = sum(table.size if table else 1 for table in tables.values())
         if count > MAX_VARIABLES:
             raise problem_error("variables", f"there are {count:,}; the limit is {MAX_VARIABLES:,}.")
         constants, varying = Compiler(problem, self._tables, Kinks()), set(problem.variables)
@@ -90,7 +89,7 @@ class Model:
                 varying.add(name)
             else:
                 constants.scope[name] = constants.compile(formula)
-        self.variables = [declare(n, v, self._tables, constants) for n, v in problem.variables.items()]
+        self.variables = [declare(n, v, tables[n], constants) for n, v in problem.variables.items()]
         self._ends = list(itertools.accumulate(len(declared.lower) for declared in self.variables))
         self.own_size = count
         self.lower = np.concatenate([declared.lower for declared in self.variables])

@@ -9,6 +9,8 @@ from ispot_protocol.errors import problem_error, suggestion
 from ispot_protocol.problem import Cell
 from ispot_service.modeling.numeric import Array
 
+_NO_LIMIT = {"inf": np.inf, "∞": np.inf, "-inf": -np.inf, "-∞": -np.inf}
+
 
 def formula_name(header: str) -> str:
     """How a formula spells a header: `Max output (MW)` is `max_output_mw`."""
@@ -52,13 +54,17 @@ class Table:
         return matches[0]
 
     def column(self, header: str) -> Array:
-        for row, cell in enumerate(self._columns[header]):
+        cells = [
+            _NO_LIMIT.get(cell.lower(), cell) if isinstance(cell, str) else cell
+            for cell in self._columns[header]
+        ]
+        for row, cell in enumerate(cells):
             if not isinstance(cell, int | float):
                 label = f" ({self.row_names[row]})" if self._name_column is not None else ""
                 raise problem_error(
                     f"tables.{self.name}, data row {row + 1}{label}", _no_number(header, cell)
                 )
-        return np.array(self._columns[header], dtype=float)
+        return np.array(cells, dtype=float)
 
     def matrix(self) -> Array:
         """Every column but the row names."""

@@ -10,7 +10,7 @@ from ispot_protocol.formula import parse
 from ispot_protocol.problem import Variable
 from ispot_service.modeling.compiler import Compiler, describe_shape, read
 from ispot_service.modeling.numeric import Array
-from ispot_service.modeling.tables import Table
+from ispot_service.modeling.tables import Table, formula_name
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,18 @@ class Declared:
         return self.name if self.rows is None else f"{self.name}[{self.rows[index]}]"
 
 
-def declare(name: str, variable: Variable, tables: dict[str, Table], constants: Compiler) -> Declared:
-    place = f"variables.{name}"
-    if variable.over is not None and variable.over not in tables:
+def table_of(name: str, variable: Variable, tables: dict[str, Table]) -> Table | None:
+    if variable.over is None or variable.over in tables:
+        return tables.get(variable.over or "")
+    alike = [table for table in tables.values() if formula_name(table.name) == formula_name(variable.over)]
+    if len(alike) != 1:
         hint = suggestion(variable.over, tables)
-        raise problem_error(f"{place}.over", f"no table is named '{variable.over}'.{hint}")
-    rows = None if variable.over is None else tables[variable.over].row_names
+        raise problem_error(f"variables.{name}.over", f"no table is named '{variable.over}'.{hint}")
+    return alike[0]
+
+
+def declare(name: str, variable: Variable, table: Table | None, constants: Compiler) -> Declared:
+    place, rows = f"variables.{name}", table.row_names if table else None
     shape = () if rows is None else (len(rows),)
 
     def amounts(key: str, default: float) -> Array:

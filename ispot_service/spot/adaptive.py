@@ -91,8 +91,8 @@ class Adaptive:
         outlook = Outlook(self._turn, belief, best, pool)
         if self._ask_here_if_far(outlook):
             return
-        # Patience wears thin, so that a DM whom no model fits is not kept for ever.
-        enough = 0.6 * noticeable * (1 + (rounds / 5) ** 4)
+        # Patience wears thin with the length of the session, and with a run of offers declined.
+        enough = 0.6 * noticeable * (1 + (rounds / 5) ** 4) * 1.5 ** max(self._offers_declined - 2, 0)
         is_settled = outlook.at_stake + is_better * gain < enough and not (
             compared and belief.last_surprise > 0.9
         )
@@ -110,6 +110,12 @@ class Adaptive:
         return float(
             self._belief.weights @ self._belief.gains(self._z(self._state.point), self._z(point)[None])[:, 0]
         )
+
+    @property
+    def _offers_declined(self) -> int:
+        """In a row, up to now."""
+        verdicts = [each.prefer for each in reversed(self._known.comparisons)]
+        return [*verdicts, "candidate"].index("candidate")
 
     @property
     def _rate_premium(self) -> float:

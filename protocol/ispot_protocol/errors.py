@@ -59,9 +59,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""
 
 
-def some(names: Iterable[str], most: int = 8) -> str:
+def some(names: Iterable[str], most: int = 8, separator: str = ", ") -> str:
     """Names as a phrase, cut short when there are many."""
     listed = list(names)
     if len(listed) > most:
-        return f"{', '.join(listed[:most])} and {len(listed) - most} more"
-    return " and ".join(filter(None, [", ".join(listed[:-1]), *listed[-1:]]))
+        return f"{separator.join(listed[:most])} and {len(listed) - most} more"
+    return " and ".join(filter(None, [separator.join(listed[:-1]), *listed[-1:]]))

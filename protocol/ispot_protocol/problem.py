@@ -1,6 +1,7 @@
 """The problem document: what a problem file holds, and the `problem` object on the wire."""
 
 import math
+import re
 import sys
 import unicodedata
 from typing import Annotated, Any, Literal, Self
@@ -27,13 +28,17 @@ def _amount(value: Any) -> Any:
 def _parameter(value: Any) -> Any:
     if isinstance(value, tuple) or hasattr(value, "tolist"):
         value = list(value) if isinstance(value, tuple) else value.tolist()
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?", value.strip()):
+        value = float(value)
     rows = value if isinstance(value, list) else [value]
     is_matrix = bool(rows) and all(isinstance(row, list) for row in rows)
     if is_matrix and len({len(row) for row in rows}) > 1:
         raise ValueError("the rows of a matrix must be equally long.")
     cells = [cell for row in rows for cell in row] if is_matrix else rows
     if not cells or not all(map(_is_number, cells)):
-        raise ValueError("should be a finite number, a list of numbers or a matrix, with no quotes.")
+        raise ValueError(
+            "should be a finite number, a list of numbers or a matrix. A formula goes under definitions."
+        )
     if len(cells) > MAX_MATRIX_CELLS:
         raise ValueError(f"holds more than {MAX_MATRIX_CELLS:,} numbers.")
     return value

@@ -72,6 +72,9 @@ def _unmarked(data: bytes, name: str) -> str:
     try:
         data.decode()
     except UnicodeDecodeError as error:
+        readable = data.decode(errors="replace")
+        if sum(c > "\x7f" for c in readable) > 4 * readable.count("\ufffd"):
+            return "utf-8"  # with a stray byte, whose line the caller then names
         guess, line = _code_page(data), data.count(b"\n", 0, error.start) + 1
         sample = data.split(b"\n")[line - 1].decode(guess, "replace").strip()[:50]
         note(

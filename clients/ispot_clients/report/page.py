@@ -5,7 +5,14 @@ from pathlib import Path
 
 from ispot_clients.report.markup import Content, Markup, card, table, tag
 from ispot_clients.report.plots import gauges, path_plot
-from ispot_clients.wording import LOCAL_OPTIMALITY, NO_SINGLE_PRICE, Wording, variable_rows, variable_value
+from ispot_clients.wording import (
+    LOCAL_OPTIMALITY,
+    NO_SINGLE_PRICE,
+    Wording,
+    binding_in_words,
+    variable_rows,
+    variable_value,
+)
 from ispot_protocol.errors import some
 from ispot_protocol.messages import PreferredSolution
 from ispot_protocol.records import Sensitivity, Transcript
@@ -80,7 +87,8 @@ def _reasons(transcript: Transcript, words: Wording, result: PreferredSolution) 
     primary, written = transcript.session.primary, transcript.problem.constraints
     prices = list(words.tradeoffs(result, primary))
     formulas = [(name, written[name][:200]) for name in result.binding if name in written]
-    others = some((name for name in result.binding if name not in written), most=30)
+    unwritten = [name for name in result.binding if name not in written]
+    others = some(binding_in_words(transcript.session.variables, unwritten), most=30, separator="; ")
     return [
         tag("p", "No objective can get better from here unless another gets worse."),
         table([f"Trade-offs, in {words.noun(primary)}", "Costs here", "Worth to the decision maker"], prices)
@@ -90,7 +98,7 @@ def _reasons(transcript: Transcript, words: Wording, result: PreferredSolution) 
         if any(cost == "no single price" for _, cost, _ in prices)
         else None,
         table(["Binding constraint", "Formula"], formulas) if formulas else None,
-        tag("p", f"At a limit: {others}.") if others else None,
+        tag("p", f"Binding limits: {others}.") if others else None,
         None if result.binding else tag("p", "No constraint binds."),
         tag("p.muted.small", LOCAL_OPTIMALITY) if result.optimality == "local" else None,
     ]

@@ -126,7 +126,7 @@ class Person(DecisionMaker):
             }
             self._screen.show(views.comparison(words, at, offer))
             side = await self._prompt(
-                "A or B?",
+                "Suppose you could have either. A or B?",
                 "a · b · = about the same",
                 lambda typed: None if typed.lower() in _CANT_SAY else _side(typed),
             )

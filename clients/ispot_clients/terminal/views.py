@@ -6,7 +6,14 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from ispot_clients.terminal.screen import table, text
-from ispot_clients.wording import LOCAL_OPTIMALITY, NO_SINGLE_PRICE, Wording, variable_rows, variable_value
+from ispot_clients.wording import (
+    LOCAL_OPTIMALITY,
+    NO_SINGLE_PRICE,
+    Wording,
+    binding_in_words,
+    variable_rows,
+    variable_value,
+)
 from ispot_protocol.amounts import significant
 from ispot_protocol.errors import some
 from ispot_protocol.messages import Exchange, Point, PreferredSolution, SessionStarted, Values, VariableInfo
@@ -92,7 +99,9 @@ def result(session: SessionStarted, solution: PreferredSolution) -> list[Rendera
             table([f"Trade-offs, in {words.noun(session.primary)}", ">Costs here", ">Worth to you"], prices)
         )
     notes = [
-        f"Binding: {some(solution.binding)}." if solution.binding else "No constraint binds.",
+        f"Binding: {some(binding_in_words(session.variables, solution.binding), separator='; ')}."
+        if solution.binding
+        else "No constraint binds.",
         f"Why it stopped: {solution.text}",
         f"Questions: {solution.questions}. Moves: {solution.iterations}.",
     ]

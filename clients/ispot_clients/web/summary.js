@@ -1,6 +1,6 @@
 // The result, and the answers that led to it.
 
-import { button, card, html, table } from "./dom.js";
+import { button, html, table } from "./dom.js";
 import { question, roundAmount, significant } from "./words.js";
 
 const MOST_ROWS = 12;
@@ -14,14 +14,18 @@ export function result(session, solution, undo) {
       const gain = session.objective(name), step = roundAmount(0.1 * gain.span), worth = solution.rates[name];
       return [gain.improvement(step), price === null ? "no single price" : pay.amount(price * step), worth ? pay.amount(worth * step) : "not said"];
     });
-  const { binding } = solution;
+  const binding = solution.binding.map((name) => {
+    const [, variable, row, side] = name.match(/^(.+?)(?:\[(.*)\])?\.(lower|upper)$/s) ?? [];
+    const info = session.variables.find((each) => each.name === variable);
+    return info ? `${info.label || variable}${row ? `: ${row}` : ""} at its ${side === "lower" ? "least" : "most"}` : name;
+  });
   const more = binding.length > MOST_ROWS ? ` and ${binding.length - MOST_ROWS} more` : "";
   return [
     html("h2", { tabindex: -1 }, "Your preferred solution"),
     html("p", { class: "muted" }, `${solution.text} Questions: ${solution.questions}. Moves: ${solution.iterations}.`),
     table(["Decision", "Value"], session.variables.flatMap((variable) => rows(variable, solution.point.variables[variable.name]))),
     prices.length > 0 && html("div", { class: "row" }, table([`Trade-offs, in ${pay.noun}`, "Costs here", "Worth to you"], prices)),
-    html("p", { class: "small" }, binding.length ? `Binding: ${binding.slice(0, MOST_ROWS).join(", ")}${more}.` : "No constraint binds."),
+    html("p", { class: "small" }, binding.length ? `Binding: ${binding.slice(0, MOST_ROWS).join("; ")}${more}.` : "No constraint binds."),
     solution.optimality === "local" && html("p", { class: "muted small" },
       "The model is not proven convex, so Pareto optimality is local: no point found from many starts dominates this one."),
     html("div", { class: "row footer" },
@@ -54,5 +58,5 @@ export function history(session) {
       answer.rates[index] ? session.objective(pay).amount(answer.rates[index] * step) : "can’t say",
     ]);
   });
-  return lines.length > 0 && card("Your answers", html("div", { class: "small" }, table(["Question", "Answer"], lines)));
+  return lines.length > 0 && html("section", { class: "card last small" }, html("h2", {}, "Your answers"), table(["Question", "Answer"], lines));
 }
