@@ -9,6 +9,7 @@ from tests.support.published import PAPER_OPTIMUM, PAPER_UTILITY, published
 
 # On the front (x^2, (1 - x)^2), the least a + 4b is at x = 0.8.
 PARABOLAS = problem({"x": (0, 1)}, {"a": "x^2", "b": "(1 - x)^2"})
+CONVEX_EXAMPLES = ["ieee30-dispatch", "fleet-dispatch", "portfolio", "multi-plant"]
 
 
 def paper_regret(values):
@@ -27,12 +28,13 @@ def paper_regret(values):
     ("kind", "usual", "worst", "rounds"),
     [("ideal", 2e-4, 1e-3, 3), ("human", 1e-3, 5e-3, 3.5), ("sloppy", 5e-3, 3e-2, 4)],
 )
-def test_regret_and_length_on_the_papers_example(kind, usual, worst, rounds):
+def test_regret_and_length(kind, usual, worst, rounds):
     results = [play("sakawa-1980", Recorded(PAPER_UTILITY, kind=kind, seed=seed)) for seed in range(9)]
     regrets = [paper_regret(result.point.objectives) for result in results]
     assert np.median(regrets) <= usual
     assert max(regrets) <= worst
-    assert np.median([result.questions for result in results]) <= 3 * rounds
+    results += [play(name, Recorded(kind=kind, seed=seed)) for name in CONVEX_EXAMPLES for seed in range(5)]
+    assert np.median([result.questions / len(result.point.objectives) for result in results]) <= rounds
     assert {result.optimality for result in results} == {"global"}
 
 
@@ -103,14 +105,14 @@ def test_a_blunder_is_survived(wrong, factor):
 
 def test_answers_that_disagree_are_named_and_either_can_be_fixed():
     def blunder(request, rates):
-        return [60.0] if request.request_id == "q1" else rates
+        return [0.04] if len(dm.of("request_mrs")) == 2 else rates
 
     dm = Recorded("-a - 4*b", kind="human", rates=blunder, choose=lambda *_: "change_first")
     result = play(PARABOLAS, dm)
     (choice,) = dm.of("request_choice")
-    assert "0.1 of b is worth 6 of a" in choice.text
+    assert "0.1 of b is worth 0.004 of a" in choice.text
     assert [option.id for option in choice.options] == ["change_first", "change_second", "keep"]
-    assert dm.heard[dm.heard.index(choice) + 1].at == dm.of("request_mrs")[0].at
+    assert dm.heard[dm.heard.index(choice) + 1].at == dm.of("request_mrs")[1].at
     assert result.point.variables["x"] == pytest.approx(0.8, abs=0.03)
 
 

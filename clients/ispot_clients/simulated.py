@@ -49,7 +49,6 @@ class SimulatedDM(DecisionMaker):
         if not isinstance(message, SessionStarted):
             return
         self._objectives = {objective.name: objective for objective in message.objectives}
-        self._has_checked_signs = False
         if isinstance(self._given, str):
             self._utility = compile_utility(self._given, self._objectives)
         else:
@@ -89,13 +88,10 @@ class SimulatedDM(DecisionMaker):
         spans = {name: abs(self._objectives[name].ideal - self._objectives[name].nadir) for name in names}
         slopes = {name: self._slope(request.at, self._objectives[name]) for name in names}
         steepest = max(abs(slopes[name]) * spans[name] for name in names) or 1.0
-        if not self._has_checked_signs and all(slope <= 0 for slope in slopes.values()):
-            raise IspotError(
-                "invalid_options",
-                "utility: it is maximised, so it must rise as the objectives get better. "
-                "Is a minus sign missing?",
-            )
-        self._has_checked_signs = True
+        for name in (name for name in names if slopes[name] * spans[name] < -1e-6 * steepest):
+            if self._slope(request.at | {name: self._objectives[name].nadir}, self._objectives[name]) < 0:
+                cause = f"it is maximised, but falls as {name} gets better. Is a minus sign wrong?"
+                raise IspotError("invalid_options", f"utility: {cause}")
         # An objective that is of no more use is worth next to nothing: a rate must be positive.
         worth = {name: max(slopes[name], 1e-9 * steepest / spans[name]) for name in names}
         return [self._stated(worth[pair.gain] / worth[pair.pay]) for pair in request.pairs]

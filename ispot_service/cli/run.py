@@ -20,20 +20,21 @@ def run(arguments: Namespace) -> None:
     audience = Audience(Screen())
     try:
         asyncio.run(_decide(arguments, audience))
-    except Quit:
+    except BaseException as reason:
         _hint(arguments, audience, "Your answers are kept. To go on", "run --resume")
-    except BaseException:
-        _hint(arguments, audience, "Your answers are kept. To go on", "run --resume")
-        raise
+        if not isinstance(reason, Quit):
+            raise
     else:
         _hint(arguments, audience, "For a report", "report")
 
 
 async def _decide(arguments: Namespace, audience: Audience) -> None:
     source = arguments.problem or DEFAULT_PROBLEM
-    start = start_message(load_problem(source), flags.options(arguments)) if arguments.resume is None else ""
-    audience.screen.wait("Preparing")
+    audience.screen.wait("Preparing", at_once=True)
     try:
+        start = (
+            start_message(load_problem(source), flags.options(arguments)) if arguments.resume is None else ""
+        )
         async with open_place(arguments) as place:
             person = Person(audience, place.bookmarks)
             if start:

@@ -92,7 +92,7 @@ class Adaptive:
         if self._ask_here_if_far(outlook):
             return
         # Patience wears thin with the length of the session, and with a run of offers declined.
-        enough = 0.6 * noticeable * (1 + (rounds / 5) ** 4) * 1.5 ** max(self._offers_declined - 2, 0)
+        enough = 0.8 * noticeable * (1 + (rounds / 3.5) ** 4) * 1.5 ** max(self._offers_declined - 2, 0)
         is_settled = outlook.at_stake + is_better * gain < enough and not (
             compared and belief.last_surprise > 0.9
         )

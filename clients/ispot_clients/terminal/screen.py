@@ -58,11 +58,13 @@ class Screen:
         self.stop_waiting()
         self.console.print(text(words, style), soft_wrap=True)
 
-    def wait(self, words: str) -> None:
+    def wait(self, words: str, *, at_once: bool = False) -> None:
         """Show a spinner, unless something else is shown in a moment."""
         self._spinner.update(text(words))
         if self._timer is None:
             self._timer = asyncio.get_running_loop().call_later(_SPINNER_DELAY, self._spinner.start)
+        if at_once:
+            self._spinner.start()
 
     @contextmanager
     def busy(self, words: str) -> Iterator[Callable[[str, int, int], None]]:

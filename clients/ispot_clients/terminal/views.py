@@ -25,7 +25,7 @@ _STYLES = {"better": "green", "worse": "red", "same": "dim"}
 
 def _bar(words: Wording, name: str, value: float) -> Text:
     filled = round(_BAR * words.goodness(name, value))
-    return Text.assemble(("█" * filled, "cyan"), ("·" * (_BAR - filled), "dim"))
+    return Text.assemble(("■" * filled, "cyan"), ("·" * (_BAR - filled), "dim"))
 
 
 def _change(words: Wording, name: str, before: Values, after: Values) -> Text:
