@@ -55,7 +55,7 @@ def regret_function(frontier, shape, rng):
     }
     solver, least = (
         ca.nlpsol("true", "ipopt", nlp, QUIET),
-        min(loss_of(point.values) for point in frontier.atlas),
+        min(loss_of(point.values) for point in frontier.atlas.points),
     )
     for start in [*(corner.x for corner in frontier.corners), frontier.balanced.x, *starts(model, 4)]:
         found = solver(x0=start, lbx=model.lower, ubx=model.upper, lbg=model.g_lower, ubg=model.g_upper)

@@ -65,6 +65,6 @@ def main():
         "Slowest later one (ratio)",
         "Peak memory, server and worker",
     ]
-    print_table("Size", headers, map(session, (1000, 10_000)))
+    print_table("Size", headers, map(session, (1000, 10_000, 100_000)))
     flat = " + ".join(f"{k}*x" for k in range(50_000))
     print(f"\nA flat sum of 50,000 terms parses in {median_seconds(lambda: parse(flat), 3):.2f} s.")

@@ -116,6 +116,15 @@ def test_answers_that_disagree_are_named_and_either_can_be_fixed():
     assert result.point.variables["x"] == pytest.approx(0.8, abs=0.03)
 
 
+def test_a_choice_that_goes_against_the_rates_is_pointed_out():
+    dm = Recorded(
+        PAPER_UTILITY, compare=lambda _, honest: honest if dm.of("confirm_improvement")[1:] else "current"
+    )
+    result = play("sakawa-1980", dm)
+    assert "goes against your other answers" in " ".join(notice.text for notice in dm.of("progress"))
+    assert paper_regret(result.point.objectives) < 2e-4
+
+
 def test_a_consistent_dm_is_never_asked_to_check_itself():
     dm = Recorded(PAPER_UTILITY)
     play("sakawa-1980", dm)

@@ -140,6 +140,7 @@ def test_share_serves_its_link_until_it_is_stopped(page):
             assert "how much expected return would you give up" in heading(page)
         finally:
             share.send_signal(signal.SIGINT)
+        assert "ispot report" in share.stdout.read()
     assert share.returncode == 0
     assert "portfolio" in ispot("sessions").stdout
 

@@ -86,6 +86,7 @@ def test_a_typo_names_file_entry_and_column_and_suggests_a_name(tmp_path, comman
         (["simulate", "portfolio", "--dm", "nowhere:Agent"], 2, "No module named"),
         (["simulate", "portfolio", "--epsilon", "5"], 2, "NAME=NUMBER"),
         (["simulate", "portfolio", "--server", f"127.0.0.1:{free_port()}"], 1, "Cannot reach"),
+        (["report", "-o", "decision.pdf"], 2, "ends in .html, .json or .csv"),
         (["run", "--resume"], 2, "no session yet"),
         (["serve", "--store", "mysql://x"], 2, "sqlite:///FILE"),
         (["serve", "--port", "99999"], 2, "port"),

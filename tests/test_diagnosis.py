@@ -13,6 +13,9 @@ BOX = {"x": (0, 10), "y": (0, 10)}
 TWO = {"a": "x", "b": "y - x"}
 CONFLICT = {"harmless": "x - y <= 8", "least": "x + y >= 6", "spare": "x <= 9", "most": "2*x + 2*y <= 10"}
 TABLE = {"tables": {"t": {"name": ["G1", "G2"], "low": [1, 5], "gap": [1, None]}}}
+SWAPPED = {
+    "tables": TABLE["tables"] | {"u": {"name": ["G9", "g1"], "low": [1, 2]}, "m": {"G2": [1], "G1": [2]}}
+}
 
 FAULTS = [
     ("infeasible", (BOX, TWO, CONFLICT), {}, "infeasible: the constraints least and most conflict."),
@@ -61,10 +64,18 @@ FAULTS = [
     ("invalid_problem", (BOX, {"a": "sum(t.lwo*x)"}), TABLE, "no column 'lwo'. Did you mean 'low'?"),
     (
         "invalid_problem",
-        (BOX, TWO),
-        {"tables": TABLE["tables"] | {"u": {"name": ["G2", "G1"]}}},
-        "same order",
+        (BOX, {"a": "x * t.low @ u.low"}),
+        SWAPPED,
+        "'G1' is number 1 of the rows of 't', but number 2",
     ),
+    ("invalid_problem", (BOX, {"a": "x * sum(m @ t.low)"}), SWAPPED, "number 1 of the columns of 'm'"),
+    (
+        "invalid_problem",
+        (BOX | {"v": {"over": "t", "lower": "u.low"}}, TWO),
+        SWAPPED,
+        "v.lower: 'G1' is number 1",
+    ),
+    ("invalid_problem", (BOX, {"a": "x * t.low[G3]"}), TABLE, "column 11: 'G3' is not the name of one of"),
 ]
 
 

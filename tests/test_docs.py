@@ -17,7 +17,7 @@ from tests.support.servers import ispot
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "protocol" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# These wait for a person, serve for ever, or need the reader's own files and sessions. Other tests run their like.
+# These wait for a person, never end, or need the reader's own files. Other tests run their like.
 ONLY_PARSED = re.compile(r"ispot (run|share|serve|report)|plan\.toml")
 
 
@@ -44,10 +44,12 @@ def test_problem_files(tmp_path):
 
 
 def test_commands(tmp_path):
-    for line in (line for block in blocks("sh") for line in block.splitlines() if line.startswith("ispot ")):
-        words = shlex.split(line, comments=True)[1:]
-        assert parse(words).handler
-        assert ONLY_PARSED.search(line) or ispot(*words, cwd=tmp_path).returncode == 0, line
+    for number, block in enumerate(blocks("sh")):
+        (folder := tmp_path / str(number)).mkdir()
+        for line in (line for line in block.splitlines() if line.startswith("ispot ")):
+            words = shlex.split(line, comments=True)[1:]
+            assert parse(words).handler
+            assert ONLY_PARSED.search(line) or ispot(*words, cwd=folder).returncode == 0, line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -118,6 +118,7 @@ def test_one_column_of_decimal_commas(load):
         ("name,price,price\nA,1,2\n", "two columns are named 'price'"),
         ("1;2;3\n4;5;6\n", "row 1: should name the columns"),
         ("name,max_mw,price\nA,1,2\nB,3,4\nC,5,6\nAll,9,12\n", "row 5: is the sum of the rows above"),
+        ("0,25;0,08\n0,08;0,64\n", "row 1: should name the columns"),
         ("", "needs a row of column names"),
         (b"PK\x03\x04 not a workbook", "is not an xlsx workbook"),
     ],

@@ -105,6 +105,8 @@ PIECES = [
     "t",
     "inf",
     "1e308",
+    "[1]",
+    "v@m@v",
 ]
 
 
@@ -151,6 +153,7 @@ def test_vectors_and_matrices_match_numpy():
         "v @ m @ (v + t.a)": v @ m @ (v + a),
         "t.a @ (m @ v)": a @ m @ v,
         "max(v * t.a) + sum(max(v, 1))": (v * a).max() + np.maximum(v, 1).sum(),
+        "v[2] * t.a[3]": v[1] * a[2],
         "sum(t.a + sum(v))": (a + v.sum()).sum(),
     }
     model = Model(
@@ -162,6 +165,30 @@ def test_vectors_and_matrices_match_numpy():
         )
     )
     assert model.objectives(v) + model.offsets == pytest.approx(list(expected.values()))
+
+
+def test_a_row_is_picked_by_its_name():
+    model = model_of(
+        "w[Gas CC] * t.a[coal]", {"w": {"over": "t"}}, tables={"t": {"name": ["Coal", "Gas CC"], "a": [7, 9]}}
+    )
+    assert model.objectives(np.array([2.0, 3.0])) == [21]
+
+
+@pytest.mark.parametrize(
+    ("text", "is_convex"),
+    [
+        ("sqrt(v @ good @ v)", True),
+        ("sqrt(v @ bad @ v)", False),
+        ("max(sqrt(2*(v - 1)^2 + 1))", True),
+        ("sqrt(sum(v^2) - 1)", False),
+    ],
+)
+def test_distances_are_proven_convex(text, is_convex):
+    matrices = {"good": [[2, -1], [-1, 2]], "bad": [[1, 2], [2, 1]]}
+    assert (
+        model_of(text, {"v": {"over": "t"}}, tables={"t": {"a": [0, 0]}}, parameters=matrices).convex
+        == is_convex
+    )
 
 
 def test_a_flat_sum_of_50000_terms_compiles():

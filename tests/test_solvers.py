@@ -45,7 +45,7 @@ def test_shadow_prices_of_a_textbook_linear_program(solver):
     )
     assert optimum.objectives["profit"] == pytest.approx(36)
     assert optimum.multipliers == pytest.approx({"one": 0, "two": 1.5, "three": 1}, abs=1e-6)
-    assert set(optimum.binding) == {"two", "three"}
+    assert set(optimum.binding) == {"two", "three.upper"}
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

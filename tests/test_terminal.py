@@ -91,7 +91,7 @@ def test_commands_at_a_prompt(plant):
     assert "To cut waste" in terminal.type("undo")
     assert "No answers yet" in terminal.type("l")
     assert "Filter 0.5" in terminal.type("p")
-    terminal.type("?")
+    assert "Taken as" not in [terminal.type(typed) for typed in "ca?"][-1]
     assert "You accepted this point" in terminal.type("accept")
     assert terminal.exit_status() == 0
 
@@ -114,6 +114,7 @@ def test_leaving_and_resuming_loses_nothing(leave):
     resumed = Terminal("--resume")
     assert "target 3" in second_part
     assert "To cut gap to target 3" in resumed.words
+    assert "120" in resumed.type("history")
     resumed.type("70")
     assert re.search(r"target 2 .* 120 .* target 3 .* 70", resumed.type("history"))
     resumed.type("q")

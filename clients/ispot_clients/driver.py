@@ -136,7 +136,7 @@ class Driver:
         send, receive = channel
         unanswered = self._opening if isinstance(self._opening, str) else self._opening.model_dump_json()
         await send(unanswered)
-        refusals, has_started = 0.0, False
+        refusals, has_started = 0, False
         while True:
             message = parse_server_message(await receive())
             if isinstance(message, PreferredSolution):
@@ -161,8 +161,7 @@ class Driver:
             ):
                 await send(unanswered)
             else:
-                # A person may well press undo once too often, again and again.
-                refusals += message.code != "nothing_to_undo" or 0.1
+                refusals += message.code != "nothing_to_undo"
                 if (
                     not (has_started and self._request)
                     or message.code in _FATAL

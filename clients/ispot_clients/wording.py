@@ -104,6 +104,9 @@ class Wording:
         )
         return f"To {self.improvement(pair.gain, pair.step)}, {price}{f' ({pay.unit})' if pay.unit else ''}?"
 
+    def stated(self, pair: Pair, rate: float | None) -> str:
+        return self.amount(pair.pay, rate * pair.step) if rate else "can't say"
+
     def offer(self, request: ConfirmImprovement) -> str:
         return f"How is this move: {self.changes(request.current.objectives, request.candidate.objectives)}?"
 
@@ -123,9 +126,12 @@ class Wording:
     def exchange(self, exchange: Exchange) -> list[tuple[str, str]]:
         """Each question in it, with its answer."""
         match exchange.request, exchange.answer:
-            case RequestMrs(pairs=pairs), AnswerMrs(rates=rates):
+            case RequestMrs(pairs=pairs, at=at), AnswerMrs(rates=rates):
+                where = (
+                    "" if at == exchange.current else f" (Supposing: {self.changes(exchange.current, at)}.)"
+                )
                 return [
-                    (self.question(pair), self.amount(pair.pay, rate * pair.step) if rate else "can't say")
+                    (self.question(pair) + where, self.stated(pair, rate))
                     for pair, rate in zip(pairs, rates, strict=True)
                 ]
             case ConfirmImprovement() as request, AnswerImprovement(prefer=prefer):
@@ -148,14 +154,14 @@ def variable_rows(variable: VariableInfo, point: Point) -> list[tuple[str, float
 
 
 def binding_in_words(variables: list[VariableInfo], binding: list[str]) -> list[str]:
-    """A bound such as `p[Hydro].upper` by its variable's label; a constraint by its name."""
+    """A bound such as `p[Hydro].upper` in words, and by its variable's label."""
     labels = {variable.name: variable.label or variable.name for variable in variables}
 
     def in_words(name: str) -> str:
         bound = re.fullmatch(r"(.+?)(?:\[(.*)\])?\.(lower|upper)", name, re.DOTALL)
-        if not bound or bound[1] not in labels:
+        if not bound:
             return name
-        label = ": ".join(filter(None, [labels[bound[1]], bound[2]]))
+        label = ": ".join(filter(None, [labels.get(bound[1], bound[1]), bound[2]]))
         return f"{label} at its {'least' if bound[3] == 'lower' else 'most'}"
 
     return [*map(in_words, binding)]

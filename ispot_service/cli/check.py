@@ -8,11 +8,13 @@ import numpy as np
 from ispot_clients.files.loading import load_problem
 from ispot_clients.terminal import views
 from ispot_clients.terminal.screen import Screen, table, text
-from ispot_clients.wording import LOCAL_OPTIMALITY, Wording
+from ispot_clients.wording import Wording
 from ispot_service.cli import arguments as flags
 from ispot_service.cli.places import faults_of
 from ispot_service.frontier.frontier import Frontier
 from ispot_service.frontier.presenting import named, objective_infos, present, variable_infos
+
+_NOT_PROVEN = "The model is not proven convex, so these are the best of several starts."
 
 
 def check(arguments: Namespace) -> None:
@@ -46,6 +48,6 @@ def check(arguments: Namespace) -> None:
     screen.show(
         table(["Objective", "Sense", ">Best (ideal)", ">Worst (nadir)"], rows),
         views.variables(variable_infos(model), best) if best else None,
-        "The model is convex, so every optimum is global." if model.convex else LOCAL_OPTIMALITY,
+        "The model is convex, so every optimum is global." if model.convex else _NOT_PROVEN,
         *(text(f"Note: {warning}", "yellow") for warning in frontier.warnings),
     )

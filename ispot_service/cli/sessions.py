@@ -46,9 +46,10 @@ async def _sessions(arguments: Namespace, screen: Screen) -> None:
 
 
 def report(arguments: Namespace) -> None:
+    kind = arguments.format or Path(arguments.output or "").suffix[1:].lower() or "html"
+    if kind not in _WRITERS:
+        raise IspotError("invalid_options", f"{arguments.output}: a report ends in .html, .json or .csv.")
     transcript, sensitivity = asyncio.run(_fetch(arguments))
-    ending = Path(arguments.output or "").suffix[1:].lower()
-    kind = arguments.format or (ending if ending in _WRITERS else "html")
     content = _WRITERS[kind](transcript, sensitivity).encode()
     if arguments.output == "-":
         sys.stdout.buffer.write(content)

@@ -46,6 +46,7 @@ async def _share(arguments: Namespace, screen: Screen) -> None:
             "Ctrl-C stops the server and keeps the answers. `ispot share --resume` brings the link back."
         )
         await stop.wait()
+    screen.line(f"\nFor the answers so far, or the result: ispot report {fragment[:8]}")
 
 
 async def _fragment(arguments: Namespace, place: Place) -> str:

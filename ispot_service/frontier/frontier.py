@@ -1,17 +1,17 @@
 """The Pareto front of one problem. Every point that leaves here has passed the KKT check."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
+from ispot_service.frontier.atlas import Atlas, scattered_starts, spread_proxies
 from ispot_service.frontier.payoff import Report, payoff_table, warnings
-from ispot_service.frontier.points import ParetoPoint, undominated
+from ispot_service.frontier.points import ParetoPoint
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
-from ispot_service.modeling.starts import starts
 from ispot_service.solvers.program import LEAST_SLOPE, Proxy, ProxyProgram, Solution, WeightedProgram
 
 
@@ -31,12 +31,11 @@ class Frontier:
         self.warnings = warnings(model, payoff)
         self.ideal = payoff.scaling.origin + model.offsets
         self.span = payoff.scaling.objectives
-        self.margin = np.maximum(1e-7, 1e-15 * np.abs(self.ideal) / self.span)
-        """Differences in z below this are noise."""
+        self._margin = np.maximum(1e-7, 1e-15 * np.abs(self.ideal) / self.span)
         self.corners = [self._point(corner) for corner in payoff.corners]
         self.nadir = np.max([corner.values for corner in self.corners], axis=0)
-        self._set_atlas(self.corners)
-        self.balanced = self.atlas[0]
+        self.atlas = self._atlas_of(self.corners).undominated(self._margin)
+        self.balanced = self.atlas.points[0]
         if self.conflicting and survey:
             report("Mapping the Pareto front", self.count + 1, self.count + 2)
             self._survey()
@@ -53,10 +52,9 @@ class Frontier:
         caps[primary] = np.inf
         if caps.min() < -1e-6:
             return None
-        origins = [near]
-        if not self.model.convex:
-            pool, z = self._pool(known)
-            origins += self._apart(pool, z[:, primary] + 10 * np.maximum(z - caps, 0).sum(axis=1), near)
+        origins = self._origins(
+            lambda z: z[:, primary] + 10 * np.maximum(z - caps, 0).sum(axis=1), near, known
+        )
         found = [point for origin in origins if (point := self._capped(primary, caps, origin))]
         return self._unbeaten(min(found, key=lambda point: point.values[primary], default=None), known)
 
@@ -64,10 +62,7 @@ class Frontier:
         self, proxy: Proxy, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
     ) -> ParetoPoint | None:
         """The point that the proxy likes best; None if no solve passes."""
-        origins = [near]
-        if not self.model.convex:
-            pool, z = self._pool(known)
-            origins += self._apart(pool, proxy.loss(z), near)
+        origins = self._origins(proxy.loss, near, known)
         found = [point for origin in origins if (point := self.descend(proxy, origin))]
         best = min(found, key=lambda point: float(proxy.loss(self.z(point.values))), default=None)
         return self._unbeaten(best, known)
@@ -77,28 +72,23 @@ class Frontier:
         return self._descend(proxy, self.model.completed(origin.x), self.z(origin.values), self._hint(origin))
 
     def is_dominated(self, point: ParetoPoint, known: Sequence[ParetoPoint]) -> bool:
-        if self.model.convex:
-            return False
-        excess = self.z(point.values) - self._pool(known)[1]
-        return bool(((excess >= -self.margin).all(axis=1) & (excess.max(axis=1) > 1e-4)).any())
+        return not self.model.convex and self._pool(known).dominates(self.z(point.values), self._margin)
 
     def _unbeaten(self, point: ParetoPoint | None, known: Sequence[ParetoPoint]) -> ParetoPoint | None:
         return None if point is None or self.is_dominated(point, known) else point
 
-    def _pool(self, known: Sequence[ParetoPoint]) -> tuple[list[ParetoPoint], Array]:
-        return [*self.atlas, *known], np.vstack([self.atlas_z, *(self.z(point.values) for point in known)])
+    def _pool(self, known: Sequence[ParetoPoint]) -> Atlas:
+        return Atlas(
+            [*self.atlas.points, *known], np.vstack([self.atlas.z, *(self.z(each.values) for each in known)])
+        )
 
-    def _apart(self, pool: list[ParetoPoint], score: Array, near: ParetoPoint) -> list[ParetoPoint]:
-        """The best-scoring point, and the next ones that lie far enough off to be in other basins."""
-        order = np.argsort(score)[:12].tolist()
-        chosen = [pool[order[0]]]
-        sizes = self.scaling.variables[: self.model.own_size]
-        for index in order[1:]:
-            if len(chosen) < 3 and all(
-                np.abs((pool[index].x - p.x) / sizes).max() > 0.25 for p in [near, *chosen]
-            ):
-                chosen.append(pool[index])
-        return [point for point in chosen if point is not near]
+    def _origins(
+        self, score: Callable[[Array], Array], near: ParetoPoint, known: Sequence[ParetoPoint]
+    ) -> list[ParetoPoint]:
+        if self.model.convex:
+            return [near]
+        pool = self._pool(known)
+        return pool.origins(score(pool.z), near, self.scaling.variables[: self.model.own_size])
 
     def _hint(self, point: ParetoPoint) -> Array:
         return point.hint if len(point.hint) == self.model.row_count else np.zeros(self.model.row_count)
@@ -116,7 +106,7 @@ class Frontier:
     def _proxy_program(self) -> ProxyProgram:
         return ProxyProgram(self.model, self._options)
 
-    def _descend(self, proxy: Proxy, x: Array, z: Array, duals: Array | None) -> ParetoPoint | None:
+    def _descend(self, proxy: Proxy, x: Array, z: Array, duals: Array) -> ParetoPoint | None:
         for _ in range(4):
             scaled = proxy.normalised_at(z)
             solution = self._proxy_program.solve(self.scaling, scaled, x, z, duals, self._payoff.gain)
@@ -134,56 +124,31 @@ class Frontier:
         values = self.model.objectives(own) + self.model.offsets
         return ParetoPoint(own, values, solution.weights / (total * self.span), solution.duals / total)
 
-    def _set_atlas(self, points: list[ParetoPoint]) -> None:
-        z = self.z(np.array([point.values for point in points]))
-        kept = undominated(z, self.margin) or [0]
-        self.atlas = [points[index] for index in kept]
-        """A sample of the whole front: starts for solves, and rivals to whatever they find."""
-        self.atlas_z = z[kept]
+    def _atlas_of(self, points: Sequence[ParetoPoint]) -> Atlas:
+        return Atlas(points, self.z(np.array([point.values for point in points])))
 
     def _survey(self) -> None:
-        model, ones = self.model, np.ones(self.count)
+        ones = np.ones(self.count)
         balance = Proxy(ones, 2 * ones, 0 * ones)
-        proxies = [balance, *self._spread_proxies()]
-        scattered = [] if model.convex else starts(model, len(proxies))
-        found = list(self.atlas)
+        proxies = [balance, *spread_proxies(self.model, self.conflicting)]
+        scattered = [] if self.model.convex else scattered_starts(self.model, self._payoff, len(proxies))
+        found = self.atlas.points
         for index, proxy in enumerate(proxies):
-            losses = proxy.loss(self.z(np.array([point.values for point in found])))
-            tries = [self.descend(proxy, found[int(losses.argmin())])]
+            tries = [self.descend(proxy, self._atlas_of(found).best_for(proxy))]
             if scattered:
-                tries.append(self._from_afar(proxy, scattered[index % len(scattered)]))
-            found += filter(None, tries)
-        self._set_atlas(found)
+                tries.append(self._descend_from_afar(proxy, scattered[index % len(scattered)]))
+            found = [*found, *filter(None, tries)]
+        self.atlas = self._atlas_of(found).undominated(self._margin)
         if scattered:
             # A basin that was found late may serve the earlier proxies better.
-            again = [self.descend(p, self.atlas[int(p.loss(self.atlas_z).argmin())]) for p in proxies]
-            self._set_atlas([*self.atlas, *filter(None, again)])
-        self.balanced = self.atlas[int(balance.loss(self.atlas_z).argmin())]
+            again = [self.descend(proxy, self.atlas.best_for(proxy)) for proxy in proxies]
+            self.atlas = self._atlas_of([*self.atlas.points, *filter(None, again)]).undominated(self._margin)
+        self.balanced = self.atlas.best_for(balance)
 
-    def _from_afar(self, proxy: Proxy, start: Array) -> ParetoPoint | None:
-        # The start is drawn into the region where optima lie, since the box may be far wider.
-        optima = np.array(self._payoff.local_optima)
-        reach = np.ptp(optima, axis=0) + self.scaling.variables / 2
-        low, high = optima.min(axis=0) - reach, optima.max(axis=0) + reach
-        own = np.where((low <= start) & (start <= high), start, optima.mean(axis=0))[: self.model.own_size]
+    def _descend_from_afar(self, proxy: Proxy, own: Array) -> ParetoPoint | None:
         z = self.z(self.model.objectives(own) + self.model.offsets)
         if not np.isfinite(z).all():
             return None
         return self._descend(
             proxy, self.model.completed(own), np.clip(z, 0, 1), np.zeros(self.model.row_count)
         )
-
-    def _spread_proxies(self) -> list[Proxy]:
-        """Sharp proxies aim all over the front, hollows included; nearly linear ones find its vertices."""
-        live, rng = len(self.conflicting), np.random.default_rng(0)
-        wanted = min(16 * live if self.model.convex else 30 * live, 120, max(2, 4000 // self.model.size))
-        proxies = []
-        for index in range(wanted):
-            shares, ones = np.zeros(self.count), np.ones(self.count)
-            along = (index + 0.5) / wanted
-            shares[self.conflicting] = [along, 1 - along] if live == 2 else rng.dirichlet(np.full(live, 0.7))
-            if index % 4 == 3:
-                proxies.append(Proxy(shares**2 + 1e-3, 0.2 * ones, 0 * ones))
-            else:
-                proxies.append(Proxy(ones, 10 * ones, shares))
-        return proxies

@@ -32,12 +32,3 @@ class ParetoPoint:
     """What a unit of each objective is worth on the front here. prices[j] / prices[k] is a multiplier."""
     hint: Vector
     """Multipliers for a warm start. Wrong ones cost only time."""
-
-
-def undominated(z: Array, margin: Array) -> list[int]:
-    """The rows that no other row beats, and of equal rows the first."""
-    difference = z[:, None, :] - z[None, :, :]
-    no_worse = (difference >= -margin).all(axis=2)
-    better = (difference > 100 * margin).any(axis=2)
-    beaten = no_worse & (better | np.tri(len(z), k=-1, dtype=bool))
-    return [int(row) for row in np.flatnonzero(~beaten.any(axis=1))]

@@ -4,6 +4,7 @@ import graphlib
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from ispot_protocol.errors import problem_error, suggestion
 from ispot_protocol.formula import Chain, FormulaError, Name, Node, Number, Operation, names_in, parse
 from ispot_protocol.problem import Problem
 from ispot_service.modeling import terms
+from ispot_service.modeling.axes import Axes, matched
 from ispot_service.modeling.kinks import Kinks
 from ispot_service.modeling.tables import Table
 from ispot_service.modeling.terms import Term
@@ -77,31 +79,30 @@ class Compiler:
 
     def sides(self, formula: Formula[Chain]) -> list[Term]:
         with faults_at(formula.place, formula.text):
-            return self._alike(formula.tree.arguments)
+            sides, axes = self._alike(formula.tree.arguments)
+            return [_along(axes, side) for side in sides]
 
     def _term(self, node: Node) -> Term:
         if isinstance(node, Number):
             return terms.constant(node.value)
         if isinstance(node, Name):
-            return self.scope.get(node.text) or self._from_table(node)
+            term = self.scope.get(node.text) or self._from_table(node)
+            return term if node.row is None else _row(term, node)
         term = self._operation(node) if isinstance(node, Operation) else self._chain(node)
-        if len(term.shape) > 1 and not term.is_constant:
-            raise FormulaError(node.offset, "a matrix combines with variables only through '@'.")
         is_minus_inf = isinstance(node, Operation) and node.operator == "neg"
         if not is_minus_inf:
             _require_finite(term, node)
-        return term
+        return _without_varying_matrix(term, node)
 
     def _from_table(self, name: Name) -> Term:
         table_name, _, column = name.text.partition(".")
         table = self._tables.get(table_name)
         if table is None:
             raise FormulaError(name.offset, self._unknown(table_name, is_table=bool(column)))
-        try:
-            values = table.column(table.header(column)) if column else table.matrix()
-        except LookupError as error:
-            raise FormulaError(name.offset + len(table_name) + 1, error.args[0]) from None
-        return self.scope.setdefault(name.text, terms.constant(values))
+        with _lookups_at(name.offset + len(table_name) + 1):
+            values, across = (table.column(table.header(column)), None) if column else table.matrix()
+        axes = (table.axis, across)[: values.ndim]
+        return self.scope.setdefault(name.text, _along(axes, terms.constant(values)))
 
     def _unknown(self, name: str, *, is_table: bool) -> str:
         problem = self._problem
@@ -120,36 +121,36 @@ class Compiler:
         known = [*problem.variables, *problem.definitions, *problem.parameters, *problem.tables, "pi"]
         return f"unknown name '{name[:60]}'.{suggestion(name, known)}"
 
-    def _alike(self, nodes: tuple[Node, ...]) -> list[Term]:
+    def _alike(self, nodes: tuple[Node, ...]) -> tuple[list[Term], Axes]:
         compiled = [self._term(node) for node in nodes]
-        shape: tuple[int, ...] = ()
+        pattern = compiled[0]
         for node, term in zip(nodes, compiled, strict=True):
-            _require_alike(shape, term.shape, node)
-            shape = shape or term.shape
-        return compiled
+            if term.shape:
+                pattern = _along(_common_axes(pattern, term, node), term)
+        return compiled, pattern.axes
 
     def _chain(self, node: Chain) -> Term:
         if node.operators[0] in "+-":
-            signed = zip(("+", *node.operators), self._alike(node.arguments), strict=True)
-            return terms.add([term if sign == "+" else terms.negate(term) for sign, term in signed])
-        left = self._term(node.arguments[0])
-        for operator, operand in zip(node.operators, node.arguments[1:], strict=True):
-            right = self._term(operand)
-            if operator == "@":
-                if not left.shape or left.shape[-1:] != right.shape[:1]:
-                    shapes = f"{describe_shape(left.shape)} by {describe_shape(right.shape)}"
-                    raise FormulaError(operand.offset, f"'@' cannot multiply {shapes}.")
-                left = terms.matmul(left, right)
-                continue
-            _require_alike(left.shape, right.shape, operand)
-            if operator == "/":
-                right = terms.power(right, terms.constant(-1.0))
-                _require_finite(right, operand)
-            left = terms.multiply(left, right)
-        return left
+            operands, axes = self._alike(node.arguments)
+            signed = zip(("+", *node.operators), operands, strict=True)
+            return _along(
+                axes, terms.add([term if sign == "+" else terms.negate(term) for sign, term in signed])
+            )
+        left, *rest = operands = [self._term(operand) for operand in node.arguments]
+        for operator, right, operand in zip(node.operators, rest, node.arguments[1:], strict=True):
+            left = (
+                _matrix_product(left, right, operand)
+                if operator == "@"
+                else _product(left, operator, right, operand)
+            )
+        is_form = node.operators == ("@", "@") and node.arguments[0] == node.arguments[2]
+        return terms.quadratic_form(left, operands[1], operands[0]) if is_form else left
 
     def _operation(self, node: Operation) -> Term:
-        arguments = self._alike(node.arguments)
+        arguments, axes = self._alike(node.arguments)
+        return _along(axes, self._apply(node, arguments))
+
+    def _apply(self, node: Operation, arguments: list[Term]) -> Term:
         if node.operator == "sqrt" or (node.operator == "^" and arguments[1].range == (0.5, 0.5)):
             arguments[0] = self._kinks.under_root(arguments[0])
         match node.operator:
@@ -168,10 +169,65 @@ class Compiler:
         return terms.elementary(node.operator, *arguments)
 
 
-def _require_alike(left: tuple[int, ...], right: tuple[int, ...], node: Node) -> None:
-    if left and right and left != right:
-        cause = f"this is {describe_shape(right)}, and what it is combined with is {describe_shape(left)}."
-        raise FormulaError(node.offset, cause)
+@contextmanager
+def _lookups_at(offset: int) -> Iterator[None]:
+    try:
+        yield
+    except LookupError as error:
+        raise FormulaError(offset, error.args[0]) from None
+
+
+def _along(axes: Axes, term: Term) -> Term:
+    axes = axes if term.shape else ()
+    return term if term.axes == axes else replace(term, axes=axes)
+
+
+def _common_axes(left: Term, right: Term, node: Node) -> Axes:
+    if not (left.shape and right.shape):
+        return left.axes or right.axes
+    if left.shape != right.shape:
+        shapes = map(describe_shape, (right.shape, left.shape))
+        raise FormulaError(node.offset, "this is {}, and what it is combined with is {}.".format(*shapes))
+    with _lookups_at(node.offset):
+        return matched(left.axes, right.axes)
+
+
+def _product(left: Term, operator: str, right: Term, node: Node) -> Term:
+    axes = _common_axes(left, right, node)
+    if operator == "/":
+        right = terms.power(right, terms.constant(-1.0))
+        _require_finite(right, node)
+    return _along(axes, _without_varying_matrix(terms.multiply(left, right), node))
+
+
+def _matrix_product(left: Term, right: Term, node: Node) -> Term:
+    if not left.shape or left.shape[-1:] != right.shape[:1]:
+        shapes = f"{describe_shape(left.shape)} by {describe_shape(right.shape)}"
+        raise FormulaError(node.offset, f"'@' cannot multiply {shapes}.")
+    ours, theirs = (term.axes or (None,) * len(term.shape) for term in (left, right))
+    with _lookups_at(node.offset):
+        matched(ours[-1:], theirs[:1])
+    return _along(ours[:-1] + theirs[1:], terms.matmul(left, right))
+
+
+def _row(term: Term, name: Name) -> Term:
+    """By its name, or else by its number."""
+    written, axis = name.row or "", term.axes[0] if term.axes else None
+    with _lookups_at(name.offset + len(name.text) + 1):
+        if len(term.shape) != 1:
+            raise LookupError(f"'{name.text}' is {describe_shape(term.shape)}, so it has no row to pick.")
+        is_number = written.isdecimal() and len(written) < 9 and 0 < int(written) <= term.shape[0]
+        if is_number and not (axis and written in axis.names):
+            return terms.row(term, int(written) - 1)
+        if axis is None:
+            raise LookupError(f"these rows have no names. Give a number from 1 to {term.shape[0]}.")
+        return terms.row(term, axis.place(written))
+
+
+def _without_varying_matrix(term: Term, node: Node) -> Term:
+    if len(term.shape) > 1 and not term.is_constant:
+        raise FormulaError(node.offset, "a matrix combines with variables only through '@'.")
+    return term
 
 
 def _require_finite(term: Term, node: Node) -> None:

@@ -15,10 +15,11 @@ from ispot_protocol.formula import addends, names_in, parse, parse_constraint, u
 from ispot_protocol.limits import MAX_CONSTRAINTS, MAX_VARIABLES
 from ispot_protocol.problem import Problem
 from ispot_service.modeling import terms
+from ispot_service.modeling.axes import Axes
 from ispot_service.modeling.compiler import Compiler, Formula, describe_shape, ordered_definitions, read
 from ispot_service.modeling.kinks import Kinks, choose_treatments
 from ispot_service.modeling.numeric import Array, Compiled, Expr, jacobian, positions, stack
-from ispot_service.modeling.tables import Table, check_row_order
+from ispot_service.modeling.tables import Table
 from ispot_service.modeling.terms import Term
 from ispot_service.modeling.variables import declare, table_of
 
@@ -35,11 +36,18 @@ class Rows:
     name: str | None
     term: Term
     relation: str
-    row_names: list[str] | None = None
+    axes: Axes = ()
+    side: str = ""
+    """Of a two-sided constraint: .lower or .upper."""
 
     @property
     def size(self) -> int:
         return math.prod(self.term.shape)
+
+    def row_name(self, row: int) -> str | None:
+        axis = self.axes[0] if self.axes else None
+        within = f"[{axis.names[row] if axis else row + 1}]" if self.term.shape else ""
+        return self.name and f"{self.name}{within}{self.side}"
 
 
 class Model:
@@ -69,7 +77,6 @@ class Model:
     def _read_formulas(self) -> None:
         problem = self.problem
         self._tables = {name: Table(name, columns) for name, columns in problem.tables.items()}
-        check_row_order(list(self._tables.values()))
         self._definitions = ordered_definitions(problem)
         self._objectives = [read(f"objectives.{n}", o.formula, parse) for n, o in problem.objectives.items()]
         self._constraints = {
@@ -104,7 +111,9 @@ class Model:
             count = len(declared.lower)
             span = (float(declared.lower.min()), float(declared.upper.max()))
             shape = () if declared.rows is None else (count,)
-            compiler.scope[declared.name] = Term(self.x[end - count : end], 0.0, shape, span, degree=1)
+            compiler.scope[declared.name] = Term(
+                self.x[end - count : end], 0.0, shape, span, degree=1, axes=declared.axes
+            )
         for name, definition in self._definitions.items():
             compiler.scope[name] = compiler.compile(definition)
         return compiler
@@ -140,16 +149,11 @@ class Model:
             if len(term.shape) > 1:
                 raise problem_error(formula.place, "compares a matrix. Is '@' or a column's name missing?")
             if not term.is_constant:
-                kept.append(Rows(name, term, relation, self._row_names(term.shape)))
+                side = {"<=": ".upper", ">=": ".lower"}[relation] if len(sides) == 3 else ""
+                kept.append(Rows(name, term, relation, left.axes or limit.axes, side))
             elif (relation != ">=" and term.range[1] > 1e-9) or (relation != "<=" and term.range[0] < -1e-9):
                 raise IspotError("infeasible", f"{formula.place}: holds no variable, and is false.")
         return kept
-
-    def _row_names(self, shape: tuple[int, ...]) -> list[str] | None:
-        if not shape:
-            return None
-        fitting = {tuple(table.row_names) for table in self._tables.values() if table.size == shape[0]}
-        return list(fitting.pop()) if len(fitting) == 1 else [str(row + 1) for row in range(shape[0])]
 
     def _varying(self, term: Term) -> Expr:
         return 0.0 if term.is_constant else term.varying
@@ -248,8 +252,4 @@ class Model:
     def row_name(self, index: int) -> str | None:
         which = bisect.bisect_right(self._row_ends, index)
         rows = self.constraints[which]
-        return (
-            rows.name
-            if rows.row_names is None
-            else f"{rows.name}[{rows.row_names[index - self._row_ends[which]]}]"
-        )
+        return rows.row_name(index - self._row_ends[which] + rows.size)

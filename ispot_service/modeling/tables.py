@@ -7,6 +7,7 @@ import numpy as np
 
 from ispot_protocol.errors import problem_error, suggestion
 from ispot_protocol.problem import Cell
+from ispot_service.modeling.axes import Axis
 from ispot_service.modeling.numeric import Array
 
 _NO_LIMIT = {"inf": np.inf, "∞": np.inf, "-inf": -np.inf, "-∞": -np.inf}
@@ -29,6 +30,7 @@ class Table:
             str(row) if cell is None else cell if isinstance(cell, str) else f"{cell:.15g}"
             for row, cell in enumerate(cells, 1)
         ]
+        self.axis = None if self._name_column is None else Axis(self.row_names, f"the rows of '{name}'")
 
     def _find_name_column(self) -> str | None:
         named = [header for header in self._columns if formula_name(header) in ("name", "id")]
@@ -66,14 +68,15 @@ class Table:
                 )
         return np.array(cells, dtype=float)
 
-    def matrix(self) -> Array:
-        """Every column but the row names."""
+    def matrix(self) -> tuple[Array, Axis]:
+        """Every column but the row names, and those columns' names."""
         headers = [header for header in self._columns if header != self._name_column]
         if not headers:
             raise problem_error(f"tables.{self.name}", "is used as a matrix, but holds no numbers.")
         if headers != self.row_names and sorted(headers) == sorted(self.row_names):
             headers = self.row_names
-        return np.column_stack([self.column(header) for header in headers])
+        cells = np.column_stack([self.column(header) for header in headers])
+        return cells, Axis(headers, f"the columns of '{self.name}'")
 
 
 def _no_number(header: str, cell: str | None) -> str:
@@ -83,17 +86,3 @@ def _no_number(header: str, cell: str | None) -> str:
     if re.fullmatch(r"[-+]?[\d.,]*\d[.,]\d[\d.,]*", cell):
         cause += ' Its decimal mark is unclear: name it, as in { file = "...", decimal = "," }.'
     return cause
-
-
-def check_row_order(tables: list[Table]) -> None:
-    """Rows are matched by position, so the same names in two orders would be misread."""
-    first_with: dict[frozenset[str], Table] = {}
-    for table in tables:
-        other = first_with.setdefault(frozenset(table.row_names), table)
-        if other.size == table.size and other.row_names != table.row_names:
-            row = next(i for i, name in enumerate(table.row_names) if name != other.row_names[i])
-            raise problem_error(
-                f"tables.{table.name}, data row {row + 1}",
-                f"is '{table.row_names[row]}' here but '{other.row_names[row]}' in '{other.name}'. "
-                "Rows are matched by position: put both tables in the same order.",
-            )

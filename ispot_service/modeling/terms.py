@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import casadi as ca
 import numpy as np
 
+from ispot_service.modeling.axes import Axes
 from ispot_service.modeling.numeric import Array, Expr
 
 Range = tuple[float, float]
@@ -31,6 +32,9 @@ class Term:
     """As a polynomial; infinite when it is none."""
     kinks: dict[int, int] = field(default_factory=dict)
     """For each abs, min or max inside: 1 if the term rises with it, -1 if it falls, 0 if not known."""
+    is_squares: bool = False
+    """A sum of squares of linear terms, whose root is a distance and so convex."""
+    axes: Axes = ()
 
     @property
     def is_constant(self) -> bool:
@@ -99,6 +103,7 @@ def add(terms: list[Term]) -> Term:
         all(term.concave for term in terms),
         max(term.degree for term in terms),
         merged_kinks((term, 1) for term in terms),
+        all(term.is_squares or (term.is_constant and term.sign > 0) for term in terms),
     )
 
 
@@ -115,7 +120,8 @@ def _product(left: Term, right: Term, varying: Expr, fixed: float | Array, shape
         convex, concave = (other.convex, other.concave) if factor.sign > 0 else (other.concave, other.convex)
     kinks = merged_kinks([(left, right.sign), (right, left.sign)])
     span = _range_product(left.range, right.range)
-    return Term(varying, fixed, shape, span, convex, concave, left.degree + right.degree, kinks)
+    is_squares = other.is_squares and factor.is_constant and factor.sign > 0
+    return Term(varying, fixed, shape, span, convex, concave, left.degree + right.degree, kinks, is_squares)
 
 
 def multiply(left: Term, right: Term) -> Term:
@@ -137,6 +143,25 @@ def matmul(left: Term, right: Term) -> Term:
     cells = np.asarray(matrix.constant) if matrix is left else np.asarray(matrix.constant).T
     product = _product(left, right, ca.mtimes(ca.sparsify(ca.DM(cells)), vector.expr), 0.0, cells.shape[:1])
     return replace(product, range=_range_product(product.range, (cells.shape[1], cells.shape[1])))
+
+
+def quadratic_form(product: Term, matrix: Term, vector: Term) -> Term:
+    """`product` is vector @ matrix @ vector. With a covariance for the matrix, it is a sum of squares."""
+    cells = np.asarray(matrix.constant)
+    if (
+        vector.degree != 1
+        or cells.ndim != 2
+        or np.linalg.eigvalsh(cells + cells.T)[0] < -1e-12 * np.abs(cells).max()
+    ):
+        return product
+    return replace(product, range=(0.0, product.range[1]), convex=True, is_squares=True)
+
+
+def row(term: Term, index: int) -> Term:
+    fixed = float(np.broadcast_to(term.constant, term.shape)[index])
+    if term.is_constant:
+        return constant(fixed)
+    return replace(term, varying=term.varying[index], constant=fixed, shape=(), axes=())
 
 
 def total(term: Term) -> Term:
@@ -173,6 +198,8 @@ def power(base: Term, exponent: Term) -> Term:
     if p in (0, 1):
         return base if p else constant(np.ones(base.shape))
     low, high = base.range
+    if p == 0.5:
+        return elementary("sqrt", base)
     if not p.is_integer():
         low, high = max(low, 0.0), max(high, 0.0)
     ends = np.power([low + 0.0, high], p).tolist()
@@ -187,7 +214,7 @@ def power(base: Term, exponent: Term) -> Term:
         span, direction, bend = (span if high <= 0 else (0.0, span[1])), base.sign, 1
     result = compose(base, base.expr**p, span, direction, bend)
     if p > 0 and p.is_integer():
-        result.degree = base.degree * p
+        result.degree, result.is_squares = base.degree * p, p == 2 and base.degree == 1
     return result
 
 
@@ -202,4 +229,6 @@ def elementary(function: str, term: Term) -> Term:
     if function not in _RISING:
         return compose(term, expr, ANY_VALUE if function == "tan" else (-1.0, 1.0), 0, 0)
     low, high = numeric(term.range if function == "exp" else np.maximum(term.range, 0.0))
-    return compose(term, expr, (float(low), float(high)), 1, _RISING[function])
+    result = compose(term, expr, (float(low), float(high)), 1, _RISING[function])
+    result.convex |= function == "sqrt" and term.is_squares
+    return result

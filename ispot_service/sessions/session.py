@@ -20,7 +20,9 @@ def request_id(number: int) -> str:
 
 def existing(found: Found | None) -> Found:
     if found is None:
-        raise IspotError("unknown_session", "No session has this id and token. It may have been deleted.")
+        raise IspotError(
+            "unknown_session", "No session has this id and token. Check both; or it was deleted."
+        )
     return found
 
 

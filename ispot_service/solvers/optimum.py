@@ -51,15 +51,22 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
         optimum = Optimum(
             "optimal", outcome.note, optimality="global" if model.convex else "local", details=details
         )
+        duals = (
+            np.where(np.abs(solution.duals) > 1e-12, solution.duals, 0.0)
+            * scaling.objectives[0]
+            / scaling.rows
+        )
         _add_prices(
             optimum,
             model,
             Binding(model, scaling, solution.x),
-            solution.duals * scaling.objectives[0] / scaling.rows,
+            duals,
         )
     if outcome.feasible:
         own = solution.x[: model.own_size] + 0.0
         values = (whole.objectives(own) + whole.offsets) * whole.signs + 0.0
+        chosen = whole.names.index(name)
+        values[chosen] *= abs(values[chosen]) > 1e-14 * scaling.objectives[0]  # a solver's dust
         optimum.objectives = {
             n: v for n, v in zip(whole.names, values.tolist(), strict=True) if np.isfinite(v)
         }

@@ -39,7 +39,6 @@ class Adaptive:
         return self._frontier.z(point.values)
 
     def begin(self) -> None:
-        self._remember(self._state.point)
         self._turn.ask_rates(self._state.point.values, [(j, self._state.primary) for j in self._turn.others])
 
     def finish(self, reason: str) -> None:
@@ -61,6 +60,7 @@ class Adaptive:
         self._known.comparisons.append(Comparison(self._state.point.values, candidate.values, prefer))
         if prefer == "candidate" or (prefer == "equal" and self._expected_gain(candidate) > 0):
             self._turn.move_to(candidate)
+        doubts.note_surprise(self._turn, self._belief)
         self._next(compared=candidate)
 
     def on_choice(self, choice: str, topic: str) -> None:
@@ -69,40 +69,40 @@ class Adaptive:
 
     def _next(self, compared: ParetoPoint | None = None) -> None:
         """Offer a better point, or ask the most telling question, or stop."""
-        frontier, belief, known = self._frontier, self._belief, self._known
+        frontier, belief = self._frontier, self._belief
         rounds = self._state.questions / len(frontier.conflicting)
         if rounds >= _MOST_ROUNDS:
             self.finish("limit")
             return
-        pool = [self._state.point, *known.shown, *frontier.atlas[:: 2 if frontier.model.convex else 1]]
+        pool = [
+            self._state.point,
+            *self._state.shown,
+            *frontier.atlas.points[:: 2 if frontier.model.convex else 1],
+        ]
         z = frontier.z(np.array([point.values for point in pool]))
-        best = evidence.favourite(frontier, belief, pool[belief.likeliest_best(z[0], z)], known.shown)
+        best = evidence.favourite(frontier, belief, pool[belief.likeliest_best(z[0], z)], self._state.shown)
         noticeable, gain = max(belief.noticeable, _LEAST_REGRET), self._expected_gain(best)
         is_better = gain > noticeable
-        may_offer = is_better and self._may_offer(
-            best, refusals=2 if compared is None else int(gain > 10 * noticeable)
-        )
+        # A point just turned down comes again at once only if all the other answers speak for it.
+        refusals = 2 if compared is None else int(gain > 10 * noticeable)
+        may_offer = is_better and self._may_offer(best, refusals)
         if may_offer and compared is None:
             if not self._probe(best, pool):
-                self._offer(best)
+                self._turn.ask_comparison(best)
             return
         if doubts.query(self._turn, belief):
             return
         outlook = Outlook(self._turn, belief, best, pool)
         if self._ask_here_if_far(outlook):
             return
-        # Patience wears thin with the length of the session, and with a run of offers declined.
-        enough = 0.8 * noticeable * (1 + (rounds / 3.5) ** 4) * 1.5 ** max(self._offers_declined - 2, 0)
-        is_settled = outlook.at_stake + is_better * gain < enough and not (
-            compared and belief.last_surprise > 0.9
-        )
-        is_offer_due = may_offer and (
-            gain > 0.3 * self._rate_premium * outlook.at_stake or outlook.at_stake < enough
-        )
+        at_stake, enough = outlook.at_stake, noticeable * self._impatience(rounds)
+        may_have_slipped = compared is not None and belief.last_surprise > 0.9
+        is_settled = at_stake + is_better * gain < enough and not may_have_slipped
+        is_offer_due = may_offer and (gain > 0.3 * self._rate_premium * at_stake or at_stake < enough)
         if not (is_offer_due or is_settled) and self._ask_most_telling(outlook, best, compared):
             return
         if may_offer:
-            self._offer(best)
+            self._turn.ask_comparison(best)
         else:
             self.finish("settled")
 
@@ -111,11 +111,11 @@ class Adaptive:
             self._belief.weights @ self._belief.gains(self._z(self._state.point), self._z(point)[None])[:, 0]
         )
 
-    @property
-    def _offers_declined(self) -> int:
-        """In a row, up to now."""
+    def _impatience(self, rounds: float) -> float:
+        """It grows with the length of the session, and with a run of offers declined."""
         verdicts = [each.prefer for each in reversed(self._known.comparisons)]
-        return [*verdicts, "candidate"].index("candidate")
+        declined_in_a_row = [*verdicts, "candidate"].index("candidate")
+        return 0.8 * (1 + (rounds / 3.5) ** 4) * 1.5 ** max(declined_in_a_row - 2, 0)
 
     @property
     def _rate_premium(self) -> float:
@@ -132,12 +132,7 @@ class Adaptive:
             return False
         pairs, _ = Outlook(self._turn, self._belief, best, pool).rates(best)
         if pairs:
-            self._remember(best)
-            self._turn.ask_rates(
-                best.values,
-                pairs,
-                text=_ELSEWHERE,
-            )
+            self._turn.ask_rates(best.values, pairs, text=_ELSEWHERE)
         return bool(pairs)
 
     def _ask_here_if_far(self, outlook: Outlook) -> bool:
@@ -162,7 +157,7 @@ class Adaptive:
         pairs, worth = outlook.rates(at)
         # Rates are easiest at the current point, so another must be well worth it.
         other = compared if compared and compared is not at else best
-        if not self._frontier.is_dominated(other, self._known.shown):
+        if not self._frontier.is_dominated(other, self._state.shown):
             there, worth_there = outlook.rates(other)
             if worth_there > 1.5 * worth:
                 at, text, pairs, worth = other, _ELSEWHERE, there, worth_there
@@ -170,7 +165,7 @@ class Adaptive:
             if worth_comparing > self._rate_premium * worth and self._may_offer(
                 point, refusals=0 if compared else 2
             ):
-                self._offer(point)
+                self._turn.ask_comparison(point)
                 return True
         if pairs:
             self._turn.ask_rates(at.values, pairs, text=text)
@@ -188,13 +183,5 @@ class Adaptive:
         return bool(
             distance > 1e-4
             and refused <= refusals
-            and not self._frontier.is_dominated(point, self._known.shown)
+            and not self._frontier.is_dominated(point, self._state.shown)
         )
-
-    def _offer(self, point: ParetoPoint) -> None:
-        self._remember(point)
-        self._turn.ask_comparison(point)
-
-    def _remember(self, point: ParetoPoint) -> None:
-        if not self._frontier.model.convex:
-            self._known.shown.append(point)

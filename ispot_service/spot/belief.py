@@ -64,6 +64,14 @@ def _normals(samples: int, size: int) -> Array:
 class Belief:
     """Gains are shares of what the payoff table's average corner loses, the unit of regret."""
 
+    weights: Array
+    noise: Array
+    blindness: Array
+    _theta: Array
+    _by_objective: Array
+    _unit: Array
+    _blunders: Array
+
     def __init__(self, answers: Answers, current: Array, corners: Array, form: ProxyForm | None) -> None:
         self._answers = answers
         self._count = len(current)

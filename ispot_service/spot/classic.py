@@ -115,11 +115,8 @@ class Classic:
     def _trial(self, step: float) -> ParetoPoint | None:
         assert self._work.direction is not None
         point = self._state.point
-        return (
-            self._frontier.constrained(self._primary, point.values + step * self._work.direction, point)
-            if step
-            else point
-        )
+        levels = point.values + step * self._work.direction
+        return self._frontier.constrained(self._primary, levels, point, self._state.shown) if step else point
 
     def _place_probes(self) -> bool:
         """Step 7: the Pareto points at one and at two initial steps."""

@@ -40,11 +40,12 @@ def start(frontier: Frontier, options: Options, request_id: str) -> Step:
             objectives=objective_infos(frontier),
             variables=variable_infos(frontier.model),
             warnings=frontier.warnings,
-            front=[named(frontier, sample.values) for sample in frontier.atlas],
+            front=[named(frontier, sample.values) for sample in frontier.atlas.points],
         )
     )
     for notice in notices:
         turn.notice(notice)
+    turn.remember(point)
     turn.show_point()
     if frontier.conflicting:
         _method(turn).begin()

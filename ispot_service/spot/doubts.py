@@ -1,11 +1,31 @@
 """Answers that look off: ask once more, and if the two disagree, let the DM fix either."""
 
+import numpy as np
+
 from ispot_service.spot.belief import Belief
 from ispot_service.spot.state import Rate
 from ispot_service.spot.turn import Turn
 
 REPEAT = "repeat"
 _DISAGREEMENT = 3.0
+
+
+def note_surprise(turn: Turn, belief: Belief) -> None:
+    """A comparison needs no repeat of its own: one that looks off brings its points back by itself."""
+    *earlier, last = turn.state.evidence.comparisons
+    chosen, spurned = (
+        (last.candidate, last.current) if last.prefer == "candidate" else (last.current, last.candidate)
+    )
+    is_reversal = last.prefer != "equal" and any(
+        each.prefer == "candidate"
+        and np.array_equal(each.candidate, spurned)
+        and np.array_equal(each.current, chosen)
+        for each in earlier
+    )
+    if is_reversal:
+        turn.notice("Earlier you chose the other way between these two points. If this was a slip, undo it.")
+    elif belief.last_surprise > 0.995:
+        turn.notice("That choice goes against your other answers. If it was a slip, undo it.")
 
 
 def query(turn: Turn, belief: Belief) -> bool:

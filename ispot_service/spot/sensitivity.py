@@ -24,7 +24,7 @@ def sensitivity(frontier: Frontier, options: Options, stored: str) -> Sensitivit
     for j in (j for j in frontier.conflicting if j != state.primary):
         for factor in _FACTORS:
             if moved := frontier.best_for(
-                proxy.tilted(np.log(factor) * np.eye(len(z))[j]), point, known.shown
+                proxy.tilted(np.log(factor) * np.eye(len(z))[j]), point, state.shown
             ):
                 name = frontier.model.names[j]
                 shifts.append(Shift(objective=name, factor=factor, objectives=named(frontier, moved.values)))

@@ -66,8 +66,6 @@ class Evidence:
 
     rates: list[Rate] = field(default_factory=list)
     comparisons: list[Comparison] = field(default_factory=list)
-    shown: list[ParetoPoint] = field(default_factory=list)
-    """Kept for nonconvex models only, where they can dominate later points."""
     dispute: list[int] = field(default_factory=list)
     """The places in `rates` of a doubted answer and its repeat."""
 
@@ -80,6 +78,8 @@ class State:
     iterations: int = 0
     questions: int = 0
     asked: Asked | None = None
+    shown: list[ParetoPoint] = field(default_factory=list)
+    """Kept for nonconvex models only, where they can dominate later points."""
     iteration: Iteration = field(default_factory=Iteration)
     evidence: Evidence = field(default_factory=Evidence)
 

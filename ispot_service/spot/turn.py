@@ -46,6 +46,10 @@ class Turn:
     def notice(self, text: str) -> None:
         self.messages.append(Progress(text=text))
 
+    def remember(self, point: ParetoPoint) -> None:
+        if not self.frontier.model.convex:
+            self.state.shown.append(point)
+
     def show_point(self) -> None:
         self.messages.append(
             PresentPoint(iteration=self.state.iterations, point=self._present(self.state.point))
@@ -67,6 +71,7 @@ class Turn:
         )
 
     def ask_comparison(self, candidate: ParetoPoint) -> None:
+        self.remember(candidate)
         self.state.asked = Asked("answer_improvement", candidate=candidate)
         current, offered = self._present(self.state.point), self._present(candidate)
         self.messages.append(

@@ -18,5 +18,6 @@ def example(name: str) -> Problem:
     files = example_files()
     if name not in files:
         hint = suggestion(name, files) or f" The examples are {', '.join(files)}."
+        hint = " To use a file, read it with load_problem." if name.endswith((".toml", ".json")) else hint
         raise IspotError("invalid_problem", f"No example is named '{name[:60]}'.{hint}")
     return checked_problem(tomllib.loads(files[name].read_text(encoding="utf-8")))

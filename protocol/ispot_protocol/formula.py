@@ -27,6 +27,8 @@ class Number:
 class Name:
     text: str
     offset: int = field(default=0, compare=False)
+    row: str | None = None
+    """What stands in square brackets after it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +89,7 @@ _TOKEN = re.compile(
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
     rf"|(?P<name>{_LETTER}+(?:\.{_LETTER}+)?)"
     rf"|(?P<raised>⁻?[{_RAISED[:-1]}]+)"
+    r"|(?P<row>\[[^][\n]*\])"
     r"|(?P<sign>\*\*|<=|>=|==|=<|=>|.)",
     re.DOTALL,
 )
@@ -174,7 +177,12 @@ class _Parser:
             return inner
         if self.next.kind == "(":
             return self._call(text, offset)
-        return Name(unicodedata.normalize("NFC", text), offset)
+        row = (
+            unicodedata.normalize("NFC", self.take().text[1:-1].strip(" \"'"))
+            if self.next.kind == "row"
+            else None
+        )
+        return Name(unicodedata.normalize("NFC", text), offset, row)
 
     def _call(self, written: str, offset: int) -> Node:
         function = "log" if written.lower() == "ln" else written.lower()
@@ -258,8 +266,8 @@ def unparse(node: Node, at_least: int = 0) -> str:
     match node:
         case Number(value):
             text = repr(value).removesuffix(".0")
-        case Name(name):
-            text = name
+        case Name(name, _, row):
+            text = name if row is None else f"{name}[{row}]"
         case Operation("neg", (operand,)):
             text = "-" + unparse(operand, 3)
         case Operation("^", (base, exponent)):

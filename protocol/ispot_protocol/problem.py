@@ -26,8 +26,7 @@ def _amount(value: Any) -> Any:
 
 
 def _parameter(value: Any) -> Any:
-    if isinstance(value, tuple) or hasattr(value, "tolist"):
-        value = list(value) if isinstance(value, tuple) else value.tolist()
+    value = _listed(value)
     if isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?", value.strip()):
         value = float(value)
     rows = value if isinstance(value, list) else [value]
@@ -44,7 +43,13 @@ def _parameter(value: Any) -> Any:
     return value
 
 
+def _listed(value: Any) -> Any:
+    """Arrays and tuples from Python."""
+    return value.tolist() if hasattr(value, "tolist") else list(value) if isinstance(value, tuple) else value
+
+
 def _table(columns: Any) -> Any:
+    columns = {name: _listed(cells) for name, cells in columns.items()} if isinstance(columns, dict) else None
     if not isinstance(columns, dict) or not columns or not all(isinstance(c, list) for c in columns.values()):
         raise ValueError("should be inline columns, as in { a = [1, 2] }. A server opens no files.")
     first, rows = next((name, len(cells)) for name, cells in columns.items())

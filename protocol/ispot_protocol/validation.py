@@ -41,10 +41,14 @@ def explain(error: ValidationError, skip: int = 0) -> str:
     """The first complaint as `place: cause`, without the place's first `skip` parts."""
     first = error.errors(include_url=False)[0]
     place = "".join(
-        f"[{part + 1}]" if isinstance(part, int) else f".{part[:60]}" for part in first["loc"][skip:]
+        f", item {part + 1}" if isinstance(part, int) else f".{part[:60]}" for part in first["loc"][skip:]
     ).lstrip(".")
     if first["type"] == "value_error":
         cause = first["msg"].removeprefix("Value error, ")
+    elif first["type"] == "union_tag_not_found":
+        cause = "a message needs a 'type'."
+    elif first["type"] == "union_tag_invalid":
+        cause = f"the type should be one of {first['ctx']['expected_tags']}."
     elif first["type"] == "missing":
         cause = "is missing."
     else:

@@ -16,6 +16,7 @@ from ispot_protocol.limits import MAX_FILE_BYTES, MAX_MATRIX_CELLS, MAX_ROWS
 from ispot_protocol.problem import Cell
 
 Grid = list[tuple[int, list[Cell]]]
+_LETTER = re.compile(r"[^\W\d]")
 _SEPARATORS = "\t;|,"
 
 
@@ -72,13 +73,17 @@ def _separator(text: str) -> str:
         except csv.Error:
             return 0
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        worded = {len(row) for row in rows if not all(is_number(cell) for cell in row)}
+        worded = {
+            len(row) for row in rows if _LETTER.search("".join(cell for cell in row if not is_number(cell)))
+        }
         return max((count for width, count in widths.items() if width in worded), default=0)
 
     scores = {separator: agreement(separator) for separator in _SEPARATORS}
     scores[","] -= scores[","] // 3
     # Where none does, commas are decimal marks in a single column, unless there is no word at all.
-    fallback = "\t" if re.search(r"[^\W\d]", text[:1000]) else max(_SEPARATORS, key=text[:1000].count)
+    fallback = (
+        "\t" if _LETTER.search(text[:1000]) else next((s for s in _SEPARATORS if s in text[:1000]), ",")
+    )
     return max(_SEPARATORS, key=scores.__getitem__) if any(scores.values()) else fallback
 
 

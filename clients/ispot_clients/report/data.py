@@ -54,6 +54,14 @@ def _rows(transcript: Transcript, sensitivity: Sensitivity) -> Iterator[Row]:
         yield from (("rate", name, session.primary, rate, "") for name, rate in last.rates.items())
         yield from (("binding", name, "", None, "") for name in last.binding)
         yield "result", "reason", last.reason, last.text, ""
+    else:
+        yield (
+            "result",
+            "reason",
+            "unfinished",
+            "This session has not ended. These are its current values.",
+            "",
+        )
     lines = (line for exchange in session.history for line in words.exchange(exchange))
     for number, (question, answer) in enumerate(lines, 1):
         yield "question", str(number), question, answer, ""

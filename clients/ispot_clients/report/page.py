@@ -125,6 +125,7 @@ def _shifts(transcript: Transcript, words: Wording, sensitivity: Sensitivity) ->
         for n, v in s.objectives.items()
     )
     summary = f"No objective would move by more than {largest:.1%} of its range from worst to best."
+    summary = summary if largest > 5e-4 else "The decision would stay where it is."
     return [tag("p", summary), table(["If", *map(words.heading, words.objectives)], rows)]
 
 

@@ -78,7 +78,7 @@ def _curve(words: Wording, names: list[str], front: list[Values], path: list[Val
         yield _label(left - 8, y + 4, words.number(up, tick[up], 3), "end")
     # A long gap between samples may be a break in the front, so no line crosses it.
     for a, b in itertools.pairwise(sorted(map(place, front))):
-        yield _line("front", [a, b]) if math.dist(a, b) < 70 else _dot("front", b, 2)
+        yield _line("front", [a, b]) if math.dist(a, b) < max(70, 3000 / len(front)) else _dot("front", b, 2)
     yield _line("past", map(place, path)), [_dot("past", place(values), 4) for values in path[:-1]]
     yield _dot("now", place(path[-1]), 8)
     yield _label((left + right) / 2, _HEIGHT - 6, words.heading(across)[:40], kind="text.name")

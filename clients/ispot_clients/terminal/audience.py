@@ -76,9 +76,7 @@ class Narrated(DecisionMaker):
     async def rates(self, request: RequestMrs) -> Sequence[float | None] | Command:
         rates, words = await self._dm.rates(request), self._audience.words
         for pair, rate in zip(request.pairs, [] if isinstance(rates, Command) else rates, strict=False):
-            self._tell(
-                words.question(pair), words.amount(pair.pay, rate * pair.step) if rate else "can't say"
-            )
+            self._tell(words.question(pair), words.stated(pair, rate))
         return rates
 
     async def compare(self, request: ConfirmImprovement) -> Preference | Command:

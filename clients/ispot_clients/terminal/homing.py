@@ -22,6 +22,10 @@ class Homing:
         return paid, min((amount for amount, pays in self.choices if not pays), default=math.inf)
 
     @property
+    def is_bracketed(self) -> bool:
+        return len({pays for _, pays in self.choices}) == 2
+
+    @property
     def is_done(self) -> bool:
         paid, refused = self._bracket
         return refused <= _CLOSE_ENOUGH * paid or len(self.choices) >= _MOST_CHOICES

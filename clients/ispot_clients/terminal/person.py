@@ -38,7 +38,7 @@ _SIDES: dict[str, Preference] = {
     **dict.fromkeys(("=", "e", "equal", "same", *_CANT_SAY), "equal"),
 }
 _HELP = [
-    ("12  1,5  1 500  2k  5%", "an amount; a percentage is of the current value"),
+    ("12  1,5  1 500  2k  5%", "an amount; % is of the current value, unless % is the unit"),
     ("c, choose", "find the amount through a few choices of A or B"),
     ("a  b  =", "the side that you prefer, or neither"),
     ("?, skip", "can't say"),
@@ -59,6 +59,8 @@ class Person(DecisionMaker):
         self._audience, self._screen, self._bookmarks = audience, audience.screen, bookmarks
         self._keyboard = Keyboard()
         self._history: list[Exchange] = []
+        self._in_part: list[tuple[Pair, float | None]] = []
+        """What has been typed of the open request."""
         self._history_before: list[Exchange] = []
         """What the history was before the last answer, which the server may yet refuse."""
 
@@ -81,6 +83,7 @@ class Person(DecisionMaker):
         session = audience.session.session_id
         rates = self._bookmarks.draft(session, request.request_id)
         while len(rates) < len(request.pairs):
+            self._in_part = list(zip(request.pairs, rates, strict=False))
             rate = await self._rate(request.pairs[len(rates)], request.at)
             if rate is Command.UNDO and rates:
                 rates.pop()
@@ -113,6 +116,10 @@ class Person(DecisionMaker):
             # A rate must be positive, so nothing at all becomes next to nothing.
             amount = max(amount, float(f"{1e-5 * words.span(pair.pay):.1g}")) if amount < 1e-100 else amount
             self._screen.say(f"  Taken as {words.amount(pair.pay, amount)}.", "dim")
+            if amount > 3 * words.span(pair.pay):
+                self._screen.say(
+                    "  That is far more than lies between its worst and its best. u takes it back.", "yellow"
+                )
             return amount / pair.step
 
     async def _home_in(self, pair: Pair, at: Values) -> float | Command | None:
@@ -132,7 +139,7 @@ class Person(DecisionMaker):
             )
             if side is Command.UNDO and homing.choices:
                 homing.choices.pop()
-            elif isinstance(side, Command) or (side is None and not homing.choices):
+            elif isinstance(side, Command) or (side is None and not homing.is_bracketed):
                 return side
             elif side in ("equal", None):
                 break
@@ -172,7 +179,7 @@ class Person(DecisionMaker):
 
     def _record(self, request: Request, answer: Parsed) -> Parsed:
         assert self._audience.current
-        self._history_before = self._history
+        self._history_before, self._in_part = self._history, []
         if answer is Command.UNDO:
             self._history = self._history[:-1]
         elif isinstance(answer, AnswerMrs | AnswerImprovement | AnswerChoice):
@@ -213,7 +220,7 @@ class Person(DecisionMaker):
                     table(["Type", "For"], _HELP), "Rough answers will do: ISPOT allows for them."
                 )
             case "l" | "history":
-                self._screen.show(views.history(audience.words, self._history))
+                self._screen.show(views.history(audience.words, self._history, self._in_part))
             case "p" | "point":
                 audience.show_current()
                 self._screen.show(views.variables(audience.session.variables, audience.current.point))

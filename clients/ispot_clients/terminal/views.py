@@ -15,8 +15,15 @@ from ispot_clients.wording import (
     variable_value,
 )
 from ispot_protocol.amounts import significant
-from ispot_protocol.errors import some
-from ispot_protocol.messages import Exchange, Point, PreferredSolution, SessionStarted, Values, VariableInfo
+from ispot_protocol.messages import (
+    Exchange,
+    Pair,
+    Point,
+    PreferredSolution,
+    SessionStarted,
+    Values,
+    VariableInfo,
+)
 
 _BAR = 14
 _MOST_ROWS = 12
@@ -62,8 +69,11 @@ def comparison(words: Wording, a: Values, b: Values) -> RenderableType:
     return table(["", ">A (now)", ">B (new)", "B: worst–best", ">B is"], rows)
 
 
-def history(words: Wording, exchanges: list[Exchange]) -> RenderableType:
+def history(
+    words: Wording, exchanges: list[Exchange], in_part: list[tuple[Pair, float | None]]
+) -> RenderableType:
     asked = [pair for exchange in exchanges for pair in words.exchange(exchange)]
+    asked += [(words.question(pair), words.stated(pair, rate)) for pair, rate in in_part]
     rows = [(str(number), question, answer) for number, (question, answer) in enumerate(asked, 1)]
     return table([">#", "Question", "Your answer"], rows) if rows else text("No answers yet.")
 
@@ -98,10 +108,13 @@ def result(session: SessionStarted, solution: PreferredSolution) -> list[Rendera
         blocks.append(
             table([f"Trade-offs, in {words.noun(session.primary)}", ">Costs here", ">Worth to you"], prices)
         )
+    binding = [[line] for line in binding_in_words(session.variables, solution.binding)]
+    if binding[_MOST_ROWS:]:
+        binding[_MOST_ROWS - 1 :] = [[f"and {len(binding) - _MOST_ROWS + 1:,} more"]]
+    blocks.append(
+        table(["Binding constraints and bounds"], binding) if binding else text("No constraint binds.")
+    )
     notes = [
-        f"Binding: {some(binding_in_words(session.variables, solution.binding), separator='; ')}."
-        if solution.binding
-        else "No constraint binds.",
         f"Why it stopped: {solution.text}",
         f"Questions: {solution.questions}. Moves: {solution.iterations}.",
     ]

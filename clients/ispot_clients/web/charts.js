@@ -58,8 +58,9 @@ function curve([across, up], front, path, offer) {
   });
   // A long gap between samples may be a break in the front, so no line crosses it.
   const samples = front.map(place).sort((a, b) => a[0] - b[0]);
+  const longest = Math.max(70, 3000 / samples.length);
   const links = samples.slice(1).map((point, i) =>
-    Math.hypot(point[0] - samples[i][0], point[1] - samples[i][1]) < 70 ? line("front", [samples[i], point]) : dot("front", point, 2));
+    Math.hypot(point[0] - samples[i][0], point[1] - samples[i][1]) < longest ? line("front", [samples[i], point]) : dot("front", point, 2));
   return [
     ticks, links, line("past", path.map(place)),
     path.slice(0, -1).map((values) => dot("past", place(values), 4)),

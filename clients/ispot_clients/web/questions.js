@@ -91,7 +91,7 @@ export class Questions {
       const offer = { [gain.name]: at[gain.name] + gain.sign * pair.step, [pay.name]: at[pay.name] - pay.sign * amount };
       const side = await this.#prompt("Suppose you could have either. A or B?", (resolve) =>
         sides([gain, pay], at, offer, resolve,
-          button("Type an amount instead", () => resolve(BY_AMOUNT)), button("Can’t say", () => resolve(stride ? "equal" : null))),
+          button("Type an amount instead", () => resolve(BY_AMOUNT)), button("Can’t say", () => resolve(paid && refused < Infinity ? "equal" : null))),
       { ...place, canUndo: place.canUndo || stride > 0 });
       if (side === UNDO && stride) choices.pop();
       else if (side === "equal") return amount;

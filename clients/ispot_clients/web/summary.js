@@ -17,7 +17,7 @@ export function result(session, solution, undo) {
   const binding = solution.binding.map((name) => {
     const [, variable, row, side] = name.match(/^(.+?)(?:\[(.*)\])?\.(lower|upper)$/s) ?? [];
     const info = session.variables.find((each) => each.name === variable);
-    return info ? `${info.label || variable}${row ? `: ${row}` : ""} at its ${side === "lower" ? "least" : "most"}` : name;
+    return side ? `${info?.label || variable}${row ? `: ${row}` : ""} at its ${side === "lower" ? "least" : "most"}` : name;
   });
   const more = binding.length > MOST_ROWS ? ` and ${binding.length - MOST_ROWS} more` : "";
   return [
