@@ -11,7 +11,7 @@ from ispot_service.modeling.binding import Binding
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
 from ispot_service.solvers.program import WeightedProgram
-from ispot_service.solvers.single import attempts
+from ispot_service.solvers.single import Attempt, attempts
 
 
 @dataclass
@@ -51,17 +51,7 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
         optimum = Optimum(
             "optimal", outcome.note, optimality="global" if model.convex else "local", details=details
         )
-        duals = (
-            np.where(np.abs(solution.duals) > 1e-12, solution.duals, 0.0)
-            * scaling.objectives[0]
-            / scaling.rows
-        )
-        _add_prices(
-            optimum,
-            model,
-            Binding(model, scaling, solution.x),
-            duals,
-        )
+        _add_prices(optimum, model, best)
     if outcome.feasible:
         own = solution.x[: model.own_size] + 0.0
         values = (whole.objectives(own) + whole.offsets) * whole.signs + 0.0
@@ -74,12 +64,18 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
     return whole, optimum
 
 
-def _add_prices(optimum: Optimum, model: Model, binding: Binding, duals: Array) -> None:
-    rows, columns = model.slope_positions
-    prices = -model.signs[0] * duals * binding.rows + 0.0
-    bound_prices = (
-        model.signs[0] * np.bincount(columns, binding.slopes * np.append(duals, 1.0)[rows], model.size) + 0.0
-    )
+def _without_dust(scaled: Array) -> Array:
+    return np.where(np.abs(scaled) > 1e-12, scaled, 0.0)
+
+
+def _add_prices(optimum: Optimum, model: Model, best: Attempt) -> None:
+    scaling, (rows, columns) = best.scaling, model.slope_positions
+    binding, unit = Binding(model, scaling, best.solution.x), model.signs[0] * scaling.objectives[0]
+    duals = _without_dust(best.solution.duals) / scaling.rows
+    prices = -unit * duals * binding.rows + 0.0
+    weights = np.append(duals, 1 / scaling.objectives[0])
+    pulls = np.bincount(columns, binding.slopes * weights[rows], model.size)
+    bound_prices = unit * _without_dust(pulls * scaling.variables) / scaling.variables + 0.0
     # The two sides of a two-sided constraint add up, since one at most binds.
     totals: dict[str, Array] = {}
     first = 0

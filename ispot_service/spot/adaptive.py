@@ -95,11 +95,12 @@ class Adaptive:
         outlook = Outlook(self._turn, belief, best, pool)
         if self._ask_here_if_far(outlook):
             return
-        at_stake, enough = outlook.at_stake, noticeable * self._impatience(rounds)
+        at_stake, enough = outlook.at_stake, self._enough(noticeable, rounds)
         may_have_slipped = compared is not None and belief.last_surprise > 0.9
         is_settled = at_stake + is_better * gain < enough and not may_have_slipped
         is_offer_due = may_offer and (gain > 0.3 * self._rate_premium * at_stake or at_stake < enough)
-        if not (is_offer_due or is_settled) and self._ask_most_telling(outlook, best, compared):
+        may_ask = not is_offer_due and (not is_settled or self._rests_on_few_rough_rates)
+        if may_ask and self._ask_most_telling(outlook, best, compared, rates_only=is_settled):
             return
         if may_offer:
             self._turn.ask_comparison(best)
@@ -111,11 +112,21 @@ class Adaptive:
             self._belief.weights @ self._belief.gains(self._z(self._state.point), self._z(point)[None])[:, 0]
         )
 
-    def _impatience(self, rounds: float) -> float:
-        """It grows with the length of the session, and with a run of offers declined."""
+    def _enough(self, noticeable: float, rounds: float) -> float:
+        """Stakes below this end the session. It grows with the session, and with a run of offers declined.
+
+        A rough DM gets more rounds and no larger allowance, since one blunder can hide a large regret.
+        """
+        usual_rounds = max(3.5, 2.5 + 12 * self._belief.precision)
         verdicts = [each.prefer for each in reversed(self._known.comparisons)]
         declined_in_a_row = [*verdicts, "candidate"].index("candidate")
-        return 0.8 * (1 + (rounds / 3.5) ** 4) * 1.5 ** max(declined_in_a_row - 2, 0)
+        impatience = (1 + (rounds / usual_rounds) ** 4) * 1.3 ** max(declined_in_a_row - 2, 0)
+        return min(0.8 * noticeable, 3e-4) * impatience
+
+    @property
+    def _rests_on_few_rough_rates(self) -> bool:
+        """Then a blunder may have had nothing to contradict it."""
+        return self._belief.precision > 0.15 and len(self._known.rates) < 2 * len(self._turn.others)
 
     @property
     def _rate_premium(self) -> float:
@@ -152,7 +163,9 @@ class Adaptive:
             self._turn.ask_rates(current.values, pairs)
         return bool(pairs)
 
-    def _ask_most_telling(self, outlook: Outlook, best: ParetoPoint, compared: ParetoPoint | None) -> bool:
+    def _ask_most_telling(
+        self, outlook: Outlook, best: ParetoPoint, compared: ParetoPoint | None, *, rates_only: bool
+    ) -> bool:
         at, text = self._state.point, ""
         pairs, worth = outlook.rates(at)
         # Rates are easiest at the current point, so another must be well worth it.
@@ -161,7 +174,7 @@ class Adaptive:
             there, worth_there = outlook.rates(other)
             if worth_there > 1.5 * worth:
                 at, text, pairs, worth = other, _ELSEWHERE, there, worth_there
-        for point, worth_comparing in outlook.comparisons():
+        for point, worth_comparing in [] if rates_only else outlook.comparisons():
             if worth_comparing > self._rate_premium * worth and self._may_offer(
                 point, refusals=0 if compared else 2
             ):
