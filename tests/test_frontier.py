@@ -64,8 +64,9 @@ def test_no_point_is_only_weakly_pareto_optimal():
 def test_infeasible_levels_and_solver_failures_give_no_point(monkeypatch):
     frontier = frontier_of(published("sakawa-1980"))
     assert frontier.constrained(0, np.array([0, 49100.0, 49100.0]), frontier.balanced) is None
+    # A solver that claims its start for the answer.
     monkeypatch.setattr(
-        AutoSolver, "_run", lambda self, method, instance, start, duals: (start, 0 * instance.row_floor)
+        AutoSolver, "_run", lambda self, _, instance, start, duals, **__: self._check(instance, start, duals)
     )
     assert frontier.constrained(0, np.array([0, 53000.0, 53000.0]), frontier.balanced) is None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ispot_service.modeling.numeric import Array, Compiled
 from ispot_service.solvers.interface import Instance, Nlp, Outcome
-from ispot_service.solvers.kkt import KktCheck
+from ispot_service.solvers.kkt import OPTIMALITY, KktCheck, judged
 
 _LARGEST_FOR_SQP = 80
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "error_on_fail": False}
@@ -60,7 +60,7 @@ class AutoSolver:
         if instance.duals is not None and (warm := self._sqp(instance, instance.start, instance.duals)):
             return warm
         for method in ("ipopt", "careful"):
-            outcome = self._check(instance, *self._run(method, instance, instance.start, 0.0))
+            outcome = self._run(method, instance, instance.start, np.zeros_like(instance.row_floor))
             # An interior method stops a hair short of the limits that bind; SQP lands on them.
             exact = self._sqp(instance, outcome.x, np.where(np.abs(outcome.duals) > 1e-8, outcome.duals, 0.0))
             if exact and (not outcome.optimal or exact.cost <= outcome.cost + 1e-7):
@@ -72,28 +72,36 @@ class AutoSolver:
     def _sqp(self, instance: Instance, start: Array, duals: Array) -> Outcome | None:
         if not self._is_small:
             return None
-        outcome = self._check(instance, *self._run("sqp", instance, start, duals), tolerance=1e-9)
+        outcome = self._run("sqp", instance, start, duals, tolerance=1e-9)
         is_minimum = outcome.optimal and (self._nlp.convex or self._check.curves_upward(instance, outcome))
         return outcome if is_minimum else None
 
     def _run(
-        self, method: str, instance: Instance, start: Array, duals: Array | float
-    ) -> tuple[Array, Array]:
+        self, method: str, instance: Instance, start: Array, duals: Array, tolerance: float = OPTIMALITY
+    ) -> Outcome:
         if method not in self._built:
             self._built[method] = self._build(method)
-        # SQP takes its first active set from the multipliers' signs.
-        held = 1e-9 * ((instance.upper - start < 1e-7) * 1.0 - (start - instance.lower < 1e-7))
-        limits = (instance.lower, instance.upper, instance.g_lower, instance.g_upper)
         try:
-            x, _, _, _, found, _ = self._built[method](start, instance.p, *limits, held, duals)
+            x, found, residuals = self._built[method](start, duals, *instance.numbers)
         except RuntimeError:
-            return start, np.zeros_like(instance.g_lower)
-        return x, found
+            return Outcome(start, duals, np.inf, feasible=False, optimal=False)
+        return judged(x, found, residuals, tolerance)
 
     def _build(self, method: str) -> Compiled:
+        """The solve and its check as one function, since on a small problem the calls take half the time."""
         nlp = self._nlp
         plugin, options = _METHODS[method]
         if plugin == "ipopt":
             options = options | {"jac_g": ca.Function("jac_g", [nlp.x, nlp.p], [nlp.g, nlp.jacobian])}
-        problem = {"x": nlp.x, "p": nlp.p, "f": nlp.cost, "g": nlp.g}
-        return Compiled(ca.nlpsol(method, plugin, problem, _QUIET | options))
+        solver = ca.nlpsol(
+            method, plugin, {"x": nlp.x, "p": nlp.p, "f": nlp.cost, "g": nlp.g}, _QUIET | options
+        )
+        start, duals, *numbers = inputs = self._check.residuals.mx_in()
+        p, lower, upper, g_lower, g_upper, _ = numbers
+        # SQP takes its first active set from the multipliers' signs.
+        held = 1e-9 * ((upper - start < 1e-7) - (start - lower < 1e-7))
+        found = solver(
+            x0=start, p=p, lbx=lower, ubx=upper, lbg=g_lower, ubg=g_upper, lam_x0=held, lam_g0=duals
+        )
+        x = ca.fmin(ca.fmax(found["x"], lower), upper)
+        return Compiled.of(inputs, [x, found["lam_g"], self._check.residuals(x, found["lam_g"], *numbers)])

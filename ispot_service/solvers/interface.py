@@ -57,6 +57,10 @@ class Instance:
     duals: Array | None = None
     """Given for a warm start."""
 
+    @property
+    def numbers(self) -> tuple[Array, ...]:
+        return self.p, self.lower, self.upper, self.g_lower, self.g_upper, self.row_floor
+
 
 @dataclass(slots=True)
 class Outcome:

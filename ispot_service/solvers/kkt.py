@@ -23,6 +23,12 @@ def _unspent(multipliers: Expr, room_below: Expr, room_above: Expr) -> Expr:
     return ca.fabs(multipliers) * ca.fmax(room, -0.01 * room)
 
 
+def judged(x: Array, duals: Array, residuals: Array, tolerance: float = OPTIMALITY) -> Outcome:
+    cost, violation, error, witness = residuals.tolist()
+    feasible = violation <= FEASIBILITY and abs(witness) < np.inf
+    return Outcome(x, duals, cost, feasible, feasible and error <= tolerance)
+
+
 class KktCheck:
     def __init__(self, nlp: Nlp) -> None:
         self._nlp = nlp
@@ -40,17 +46,17 @@ class KktCheck:
         ) / ca.fmax(1, _largest(ca.fabs(nlp.gradient)))
         # fmax drops NaN, so a plain sum carries it out.
         witness = nlp.cost + ca.sum1(g) + ca.sum1(leftover)
-        self._residuals = Compiled.of(
+        self.residuals = ca.Function(
+            "residuals",
             [x, duals, nlp.p, lower, upper, g_lower, g_upper, floor],
             [ca.densify(ca.vertcat(nlp.cost, violation, error, witness))],
         )
+        """Of an x within its bounds, its duals, and an instance's `numbers`. `judged` reads the result."""
+        self._compiled = Compiled(self.residuals)
 
-    def __call__(self, instance: Instance, x: Array, duals: Array, tolerance: float = OPTIMALITY) -> Outcome:
+    def __call__(self, instance: Instance, x: Array, duals: Array) -> Outcome:
         x = np.minimum(np.maximum(x, instance.lower), instance.upper)
-        limits = (instance.lower, instance.upper, instance.g_lower, instance.g_upper, instance.row_floor)
-        cost, violation, error, witness = self._residuals(x, duals, instance.p, *limits)[0].tolist()
-        feasible = violation <= FEASIBILITY and abs(witness) < np.inf
-        return Outcome(x, duals, cost, feasible, feasible and error <= tolerance)
+        return judged(x, duals, self._compiled(x, duals, *instance.numbers)[0])
 
     @cached_property
     def _second_derivatives(self) -> Compiled:
