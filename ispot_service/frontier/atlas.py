@@ -46,7 +46,9 @@ class Atlas:
 def spread_proxies(model: Model, conflicting: list[int]) -> list[Proxy]:
     """Sharp proxies aim all over the front, hollows included; nearly linear ones find its vertices."""
     live, ones, rng = len(conflicting), np.ones(len(model.names)), np.random.default_rng(0)
-    wanted = min((16 if model.convex else 30) * live, 120, max(6 if model.convex else 2, 4000 // model.size))
+    wanted = min(
+        (16 if model.convex else 30) * live, 120, max(2, (8000 if model.convex else 4000) // model.size)
+    )
     proxies = []
     for index in range(wanted):
         shares, along = 0 * ones, (index + 0.5) / wanted

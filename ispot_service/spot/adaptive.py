@@ -117,11 +117,11 @@ class Adaptive:
 
         A rough DM gets more rounds and no larger allowance, since one blunder can hide a large regret.
         """
-        usual_rounds = max(3.5, 2.5 + 12 * self._belief.precision)
+        usual_rounds = max(3.5, 2.5 + 9 * self._belief.precision)
         verdicts = [each.prefer for each in reversed(self._known.comparisons)]
         declined_in_a_row = [*verdicts, "candidate"].index("candidate")
         impatience = (1 + (rounds / usual_rounds) ** 4) * 1.3 ** max(declined_in_a_row - 2, 0)
-        return min(0.8 * noticeable, 3e-4) * impatience
+        return min(0.8 * noticeable, 4e-4) * impatience
 
     @property
     def _rests_on_few_rough_rates(self) -> bool:

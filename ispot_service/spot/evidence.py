@@ -8,7 +8,8 @@ import numpy as np
 from ispot_protocol.options import Options
 from ispot_service.frontier.frontier import Frontier
 from ispot_service.frontier.points import ParetoPoint
-from ispot_service.spot.belief import Answers, Belief
+from ispot_service.spot.belief import Belief, Comparisons
+from ispot_service.spot.posterior import Rates, ScaledRate
 from ispot_service.spot.state import Comparison, Rate
 
 _VERDICTS = {"candidate": 1.0, "current": -1.0, "equal": 0.0}
@@ -26,28 +27,27 @@ def learn(
     current: ParetoPoint,
 ) -> Belief:
     """The belief's rates are those that have a value, in order."""
-    given = [rate for rate in rates if rate.value]
-    values = [rate.value for rate in rates if rate.value]
-    digits = max(map(_digits, values), default=2)
-    mantissas = 10 ** ((np.log10(values) + 1e-9) % 1)
-    gain, pay = (np.array([getattr(rate, side) for rate in given], dtype=np.intp) for side in ("gain", "pay"))
-    log_rates = np.clip(np.log(values) + np.log(frontier.span[gain] / frontier.span[pay]), -16, 16)
-    shape = (-1, frontier.count)
-    answers = Answers(
-        at=frontier.z(np.reshape([rate.at for rate in given], shape)),
-        gain=gain,
-        pay=pay,
-        log_rates=log_rates,
-        # A rate of many thousands to one says that an objective does not count, and little more.
-        vagueness=(10.0 ** (1 - digits) / mantissas) ** 2 / 12
-        + (0.2 * np.maximum(np.abs(log_rates) - 7, 0)) ** 2,
-        digits=digits,
-        origins=frontier.z(np.reshape([each.current for each in comparisons], shape)),
-        candidates=frontier.z(np.reshape([each.candidate for each in comparisons], shape)),
-        verdicts=np.array([_VERDICTS[each.prefer] for each in comparisons]),
+    digits = max((_digits(rate.value) for rate in rates if rate.value), default=2)
+    scaled = tuple(_scaled(frontier, rate, rate.value, digits) for rate in rates if rate.value)
+    sides = frontier.z(
+        np.reshape([(each.current, each.candidate) for each in comparisons], (-1, 2, frontier.count))
     )
-    corners = frontier.z(np.array([corner.values for corner in frontier.corners]))
-    return Belief(answers, frontier.z(current.values), corners, options.proxy)
+    verdicts = np.array([_VERDICTS[each.prefer] for each in comparisons])
+    return Belief(
+        Rates(scaled, digits, frontier.count, options.proxy),
+        Comparisons(sides[:, 0], sides[:, 1], verdicts),
+        frontier.z(current.values),
+        frontier.z(np.array([corner.values for corner in frontier.corners])),
+    )
+
+
+def _scaled(frontier: Frontier, rate: Rate, value: float, digits: int) -> ScaledRate:
+    logarithm = math.log(value) + math.log(frontier.span[rate.gain] / frontier.span[rate.pay])
+    logarithm = min(max(logarithm, -16), 16)
+    last_digit = 10 ** (1 - digits - (math.log10(value) + 1e-9) % 1)
+    # A rate of many thousands to one says that an objective does not count, and little more.
+    vagueness = last_digit**2 / 12 + (0.2 * max(abs(logarithm) - 7, 0)) ** 2
+    return ScaledRate(tuple(frontier.z(rate.at).tolist()), rate.gain, rate.pay, logarithm, vagueness)
 
 
 def favourite(
