@@ -115,6 +115,25 @@ def test_a_kink_in_an_equation_is_smoothed():
     assert ideal_of(document)["f"] == pytest.approx(0.01, abs=2e-6)
 
 
+def test_an_objective_that_is_undefined_at_anothers_best():
+    shares = {"x": (0, 1), "y": (0, 1), "z": (0, 1)}
+    objectives = {"entropy": "max -x*log(x) - y*log(y) - z*log(z)", "gain": "max x + 2*y + 3*z"}
+    frontier = frontier_of(problem(shares, objectives, {"whole": "x + y + z == 1"}))
+    assert -frontier.ideal == pytest.approx([math.log(3), 3])
+    assert -frontier.nadir == pytest.approx([0, 2], abs=1e-4)
+
+
+def test_an_infinite_worst_value_hides_no_conflict_and_is_noted():
+    frontier = frontier_of(problem({"x": (0, 10)}, {"a": "x", "b": "1/x"}))
+    assert frontier.nadir[0] == pytest.approx(10)
+    assert "worst value of b is out of all proportion" in frontier.warnings[0]
+
+
+def test_redundant_equations_may_outnumber_the_variables():
+    equations = {"c": "x == y", "d": "2*x == 2*y", "e": "x - y == 0"}
+    assert ideal_of(problem(UNIT_SQUARE, {"f": "(x - 1)^2 + y^2"}, equations))["f"] == pytest.approx(0.5)
+
+
 def test_distances_reach_their_tips():
     places = {"a": (1, 1), "b": (4, 5), "c": (7, 1)}
     distances = {name: f"sqrt((x - {px})^2 + (y - {py})^2)" for name, (px, py) in places.items()}

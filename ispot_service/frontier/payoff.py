@@ -27,6 +27,8 @@ class Payoff:
     gain: float
     """Keeps a large model's slopes near one, although each variable moves an objective but little."""
     local_optima: list[Array]
+    lopsided: list[int]
+    """The objectives whose range dwarfs all their other values, as when the worst is infinite."""
 
 
 def payoff_table(program: WeightedProgram, report: Report) -> Payoff:
@@ -39,14 +41,17 @@ def payoff_table(program: WeightedProgram, report: Report) -> Payoff:
     ideal = np.array([attempts[0].value for attempts in found])
     near = scaling_near(model, [attempts[0].solution.x for attempts in found])
     # Differences below this are the solver's noise and not a conflict.
-    noise = 1e-7 * near.objectives + 1e-13 * np.abs(ideal)
+    own_sizes = np.array([attempts[0].scaling.objectives[j] for j, attempts in enumerate(found)])
+    noise = 1e-7 * np.minimum(own_sizes, near.objectives) + 1e-13 * np.abs(ideal)
     gain = max(1.0, model.size / 20)
     origins = [_tied_for_best(attempts, noise[j]) for j, attempts in enumerate(found)]
     spans = _values(model, [x for tied in origins for x in tied[:1]]).max(axis=0) - ideal
 
     for _ in range(4):
         scaling = replace(near, origin=ideal, objectives=np.where(spans > noise, spans, near.objectives))
-        corners = [_corner(program, scaling, np.eye(count)[j], origins[j], gain) for j in range(count)]
+        # Against a huge range, all that happens near an objective's best would weigh next to nothing.
+        favoured = np.diag(np.maximum(1.0, scaling.objectives / (100 * own_sizes)))
+        corners = [_corner(program, scaling, favoured[j], origins[j], gain) for j in range(count)]
         spans = _values(model, [corner.x for corner in corners]).max(axis=0) - ideal
         # Ties can hide an objective's range from the table, so let all the others press on it at once.
         for j in np.flatnonzero(spans <= noise) if count > 2 else []:
@@ -64,8 +69,10 @@ def payoff_table(program: WeightedProgram, report: Report) -> Payoff:
     conflicting = np.flatnonzero(spans > noise).tolist()
     final = replace(near, origin=ideal, objectives=np.where(spans > noise, spans, near.objectives))
     corners = [replace(c, weights=c.weights * final.objectives / scaling.objectives) for c in corners]
+    halfway = _values(model, [np.mean([corner.x for corner in corners], axis=0)])[0] - ideal
+    lopsided = np.flatnonzero(spans > 1e4 * np.maximum(own_sizes, np.abs(halfway))).tolist()
     local = [attempt.solution.x for attempts in found for attempt in attempts]
-    return Payoff(corners, final, conflicting if conflicting[1:] else [], gain, local)
+    return Payoff(corners, final, conflicting if conflicting[1:] else [], gain, local, lopsided)
 
 
 def _values(model: Model, points: list[Array]) -> Array:
@@ -115,6 +122,11 @@ def warnings(model: Model, payoff: Payoff) -> list[str]:
         f"Objectives {model.names[a]} and {model.names[b]} are the same, apart from units."
         for a, b in itertools.combinations(np.flatnonzero(~is_constant), 2)
         if np.abs(shapes[:, a] - shapes[:, b]).max() < 1e-9
+    ]
+    found += [
+        f"The worst value of {model.names[j]} is out of all proportion to its best, which makes for poor "
+        "questions. Add a constraint that rules out what no one would accept."
+        for j in payoff.lopsided
     ]
     idle = [name for j, name in enumerate(model.names) if j not in payoff.conflicting and not is_constant[j]]
     if payoff.conflicting and idle:

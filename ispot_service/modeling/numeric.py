@@ -34,6 +34,9 @@ class Compiled:
     def __call__(self, *inputs: Array | float) -> list[Array]:
         for array, value in zip(self._inputs, inputs, strict=True):
             array[:] = value
+        # An evaluation that gives up raises nothing, and must not pass the last call's results for its own.
+        for array in self._outputs:
+            array.fill(np.nan)
         self._run()
         return [array.copy() for array in self._outputs]
 

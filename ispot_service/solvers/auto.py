@@ -1,5 +1,6 @@
 """The default solver: a quick warm SQP where the problem is small, then IPOPT, then IPOPT with more care."""
 
+import contextlib
 from typing import Any
 
 import casadi as ca
@@ -10,7 +11,9 @@ from ispot_service.solvers.interface import Instance, Nlp, Outcome
 from ispot_service.solvers.kkt import OPTIMALITY, KktCheck, judged
 
 _LARGEST_FOR_SQP = 80
-_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "error_on_fail": False}
+_QUIET = dict.fromkeys(
+    ["print_time", "show_eval_warnings", "calc_lam_p", "error_on_fail", "inputs_check"], False
+)
 _SQP = {
     "qpsol": "qrqp",
     "qpsol_options": {
@@ -81,11 +84,11 @@ class AutoSolver:
     ) -> Outcome:
         if method not in self._built:
             self._built[method] = self._build(method)
-        try:
+        with contextlib.suppress(RuntimeError):
             x, found, residuals = self._built[method](start, duals, *instance.numbers)
-        except RuntimeError:
-            return Outcome(start, duals, np.inf, feasible=False, optimal=False)
-        return judged(x, found, residuals, tolerance)
+            if not np.isnan(residuals[0]):
+                return judged(x, found, residuals, tolerance)
+        return Outcome(start, duals, np.inf, feasible=False, optimal=False)
 
     def _build(self, method: str) -> Compiled:
         """The solve and its check as one function, since on a small problem the calls take half the time."""
@@ -98,6 +101,9 @@ class AutoSolver:
         )
         start, duals, *numbers = inputs = self._check.residuals.mx_in()
         p, lower, upper, g_lower, g_upper, _ = numbers
+        if method == "careful":
+            # As narrow bands, equations may be redundant and outnumber the variables, which IPOPT refuses.
+            g_lower, g_upper = g_lower - 1e-10 * (g_lower == g_upper), g_upper + 1e-10 * (g_lower == g_upper)
         # SQP takes its first active set from the multipliers' signs.
         held = 1e-9 * ((upper - start < 1e-7) - (start - lower < 1e-7))
         found = solver(
