@@ -117,6 +117,12 @@ def test_examples_and_uploads(page, server):
     page.goto(server.address)
     page.get_by_role("button", name="river-pollution").click()
     expect(page.locator("svg.chart polyline.axis")).to_have_count(4)
+    for _ in range(3):
+        heading(page)
+        page.keyboard.type("0.1\n")
+    heading(page)
+    page.get_by_role("button", name="Undo").click()
+    expect(page.get_by_text("Part 3 of 3")).to_be_visible()
     model = '[tables]\nt = "t.csv"\n[variables]\nx = { over = "t", lower = 0, upper = 1 }\n[objectives]\n'
     model += 'a = { minimize = "sum(t.cost*x)" }\nb = { minimize = "sum((1 - x)^2)" }'
     files = [

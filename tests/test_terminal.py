@@ -117,6 +117,8 @@ def test_leaving_and_resuming_loses_nothing(leave):
     assert "120" in resumed.type("history")
     resumed.type("70")
     assert re.search(r"target 2 .* 120 .* target 3 .* 70", resumed.type("history"))
+    assert "To cut gap to target 3" in resumed.type("undo")
+    assert "To cut gap to target 2" in resumed.type("undo")
     resumed.type("q")
     (session,) = json.loads(ispot("sessions", "--json").stdout)["sessions"]
     assert ispot("sessions", "--delete", session["session_id"][:6]).returncode == 0

@@ -170,7 +170,11 @@ def parse(words: list[str]) -> argparse.Namespace:
     if "--utility" in words[:-1]:
         at = words.index("--utility")
         words = [*words[:at], f"--utility={words[at + 1]}", *words[at + 2 :]]
-    return _parser().parse_args(words or ["--help"])
+    parser = _parser()
+    arguments = parser.parse_args(words or ["--help"])
+    if getattr(arguments, "resume", None) is not None and _given(arguments, Options):
+        parser.error("a resumed session keeps the options that it started with")
+    return arguments
 
 
 def _given(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """A person at the terminal as a DecisionMaker."""
 
-import contextlib
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -37,6 +36,7 @@ _SIDES: dict[str, Preference] = {
     **dict.fromkeys(("b", "y", "yes", "new", "candidate"), "candidate"),
     **dict.fromkeys(("=", "e", "equal", "same", *_CANT_SAY), "equal"),
 }
+_COMMANDS = {"u": Command.UNDO, "undo": Command.UNDO, "accept": Command.ACCEPT}
 _HELP = [
     ("12  1,5  1 500  2k  5%", "an amount; % is of the current value, unless % is the unit"),
     ("c, choose", "find the amount through a few choices of A or B"),
@@ -81,9 +81,10 @@ class Person(DecisionMaker):
             self._screen.show(views.point(audience.words, "Suppose you were here", request.at))
         # A request is answered as a whole, so the part typed so far is kept here.
         session = audience.session.session_id
-        rates = self._bookmarks.draft(session, request.request_id)
+        rates = self._bookmarks.draft(session, request.request_id) or self._all_but_the_undone(request)
         while len(rates) < len(request.pairs):
             self._in_part = list(zip(request.pairs, rates, strict=False))
+            self._bookmarks.keep_draft(session, request.request_id, rates)
             rate = await self._rate(request.pairs[len(rates)], request.at)
             if rate is Command.UNDO and rates:
                 rates.pop()
@@ -91,9 +92,16 @@ class Person(DecisionMaker):
                 return self._record(request, rate)
             else:
                 rates.append(rate)
-            self._bookmarks.keep_draft(session, request.request_id, rates[: len(request.pairs) - 1])
         self._record(request, AnswerMrs(request_id=request.request_id, rates=rates))
         return rates
+
+    def _all_but_the_undone(self, request: RequestMrs) -> list[float | None]:
+        """The server takes back a whole request, where a person means its last part."""
+        if len(self._history) < len(self._history_before):
+            undone = self._history_before[-1]
+            if isinstance(undone.answer, AnswerMrs):
+                return undone.answer.rates[: len(request.pairs) - 1]
+        return []
 
     async def _rate(self, pair: Pair, at: Values) -> float | Command | None:
         words = self._audience.words
@@ -114,7 +122,7 @@ class Person(DecisionMaker):
             if amount is None or isinstance(amount, Command):
                 return amount
             # A rate must be positive, so nothing at all becomes next to nothing.
-            amount = max(amount, float(f"{1e-5 * words.span(pair.pay):.1g}")) if amount < 1e-100 else amount
+            amount = amount if amount > 1e-100 else float(f"{1e-5 * words.span(pair.pay):.1g}")
             self._screen.say(f"  Taken as {words.amount(pair.pay, amount)}.", "dim")
             if amount > 3 * words.span(pair.pay):
                 self._screen.say(
@@ -194,10 +202,8 @@ class Person(DecisionMaker):
                 Group(text(question, "bold"), text(f"{hint} · ? can't say · u undo · h help", "dim"))
             )
             while not self._look_up(typed := await self._line()):
-                with contextlib.suppress(KeyError):
-                    return {"u": Command.UNDO, "undo": Command.UNDO, "accept": Command.ACCEPT}[typed.lower()]
                 try:
-                    return read(typed)
+                    return _COMMANDS.get(typed.lower()) or read(typed)
                 except ValueError as complaint:
                     self._screen.say(str(complaint), "yellow")
 

@@ -31,8 +31,10 @@ export class Questions {
   async #rates(request) {
     // A request is answered as a whole, so the part given so far is kept for a reload.
     const key = `${this.session.id} ${request.request_id}`;
-    const rates = JSON.parse(sessionStorage.getItem(key) ?? "[]");
+    // The server takes back a whole request, where a person means its last part.
+    const rates = JSON.parse(sessionStorage.getItem(key)) ?? this.session.undone?.answer.rates?.slice(0, -1) ?? [];
     while (rates.length < request.pairs.length) {
+      sessionStorage.setItem(key, JSON.stringify(rates));
       const place = { canUndo: rates.length + this.session.history.length > 0, before: this.#context(request, rates.length) };
       const pair = request.pairs[rates.length];
       const amount = await (this.#byChoices ? this.#homeIn(pair, request.at, place) : this.#amount(pair, request.at, place));
@@ -40,7 +42,6 @@ export class Questions {
       else if (amount === UNDO && rates.length) rates.pop();
       else if (amount === UNDO || amount === ACCEPT) return amount;
       else rates.push(amount === null ? null : amount / pair.step);
-      sessionStorage.setItem(key, JSON.stringify(rates.slice(0, request.pairs.length - 1)));
     }
     return { type: "answer_mrs", rates };
   }

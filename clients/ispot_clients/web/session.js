@@ -62,8 +62,8 @@ export class Session {
   #advance(request) {
     this.#stopWaiting();
     if (request.request_id === this.#request?.request_id) return; // a reconnection leaves what is typed alone
-    if (this.#sent?.answer === UNDO) this.history.pop();
-    else if (this.#sent) this.history.push(this.#sent);
+    this.undone = this.#sent?.answer === UNDO ? this.history.pop() : null;
+    if (this.#sent && !this.undone) this.history.push(this.#sent);
     this.#sent = null;
     this.#request = request;
     const offer = request.candidate?.objectives, isOver = request.type === "preferred_solution";
