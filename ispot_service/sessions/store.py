@@ -42,12 +42,20 @@ class Step(NamedTuple):
 _HEADER = sa.select(*(sessions.c[name] for name in Header._fields))
 _STEP = sa.select(*(steps.c[name] for name in Step._fields))
 # Every change is conditional on the holder and the head, so two servers can never both advance a session.
-_CHANGE = sessions.update().where(
-    sessions.c.id == sa.bindparam("session"),
-    sessions.c.holder == sa.bindparam("held_by"),
-    sessions.c.head == sa.bindparam("was"),
+# These run at every answer, and are plain SQL because building them costs a quarter of the commit.
+_STILL_OURS = "WHERE id = ? AND holder = ? AND head = ?"
+_ADVANCE = f"UPDATE {sessions.name} SET head = ?, pending = NULL, finished = ?, updated = ? {_STILL_OURS}"
+_SET_PENDING = f"UPDATE {sessions.name} SET pending = ? {_STILL_OURS}"
+_STEP_COLUMNS = ("session_id", *Step._fields)
+_ADD_STEP = (
+    f"INSERT INTO {steps.name} ({','.join(_STEP_COLUMNS)}) VALUES ({','.join('?' * len(_STEP_COLUMNS))})"
 )
-_ADD_STEP = steps.insert()
+
+
+def _execute(connection: sa.Connection, statement: str, *values: object) -> int:
+    """The number of rows changed."""
+    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
+    return connection.exec_driver_sql(statement.replace("?", mark), values).rowcount
 
 
 class Store:
@@ -69,7 +77,7 @@ class Store:
             connection.execute(
                 setups.insert(), {"session_id": header.id, "problem": problem, "started": started}
             )
-            connection.execute(_ADD_STEP, first._asdict() | {"session_id": header.id})
+            _execute(connection, _ADD_STEP, header.id, *first)
 
         await self._transact(work)
 
@@ -77,20 +85,16 @@ class Store:
         """False if the session has another holder or head by now."""
 
         def work(connection: sa.Connection) -> bool:
-            change = {"head": step.number, "pending": None, "finished": finished, "updated": time.time()}
-            if not connection.execute(
-                _CHANGE, change | _condition(session, holder, step.number - 1)
-            ).rowcount:
+            condition = (session, holder, step.number - 1)
+            if not _execute(connection, _ADVANCE, step.number, finished, time.time(), *condition):
                 return False
-            connection.execute(_ADD_STEP, step._asdict() | {"session_id": session})
+            _execute(connection, _ADD_STEP, session, *step)
             return True
 
         return await self._transact(work)
 
     async def set_pending(self, session: str, holder: str, head: int, answer: str | None) -> None:
-        await self._transact(
-            lambda c: c.execute(_CHANGE, {"pending": answer} | _condition(session, holder, head))
-        )
+        await self._transact(lambda c: _execute(c, _SET_PENDING, answer, session, holder, head))
 
     async def take_over(self, session: str, holder: str) -> None:
         await self._transact(
@@ -149,7 +153,3 @@ class Store:
                 connection.execute(column.table.delete().where(column == session))
 
         await self._transact(work)
-
-
-def _condition(session: str, holder: str, head: int) -> dict[str, object]:
-    return {"session": session, "held_by": holder, "was": head}
