@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 
-from ispot_protocol.amounts import against, round_amount, significant, with_unit
+from ispot_protocol.amounts import against, round_step, significant, with_unit
 from ispot_protocol.messages import (
     AnswerChoice,
     AnswerImprovement,
@@ -115,7 +115,7 @@ class Wording:
         for name, price in result.point.tradeoffs.items():
             worth = result.rates.get(name)
             if price is not None or worth is not None:
-                step = round_amount(0.1 * self.span(name))
+                step = round_step(self.span(name))
                 cost = "no single price" if price is None else self.amount(primary, price * step)
                 yield (
                     f"To {self.improvement(name, step)}",

@@ -55,8 +55,6 @@ def _hint(arguments: Namespace, audience: Audience, purpose: str, command: str) 
         if arguments.server:
             words += ["--server", arguments.server]
         elif "store" in arguments:
-            words += [
-                "--store",
-                arguments.store if "@" not in arguments.store else "URL",
-            ]  # it may hold a password
+            may_hold_a_password = "@" in arguments.store
+            words += ["--store", "URL" if may_hold_a_password else arguments.store]
         audience.screen.line(f"\n{purpose}: {shlex.join(words)}", "dim")

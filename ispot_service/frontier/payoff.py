@@ -40,8 +40,8 @@ def payoff_table(program: WeightedProgram, report: Report) -> Payoff:
     report("Finding the worst values", count, count + 2)
     ideal = np.array([attempts[0].value for attempts in found])
     near = scaling_near(model, [attempts[0].solution.x for attempts in found])
-    # Differences below this are the solver's noise and not a conflict.
     own_sizes = np.array([attempts[0].scaling.objectives[j] for j, attempts in enumerate(found)])
+    # Differences below this are the solver's noise and not a conflict.
     noise = 1e-7 * np.minimum(own_sizes, near.objectives) + 1e-13 * np.abs(ideal)
     gain = max(1.0, model.size / 20)
     origins = [_tied_for_best(attempts, noise[j]) for j, attempts in enumerate(found)]

@@ -18,7 +18,7 @@ from ispot_service.modeling import terms
 from ispot_service.modeling.axes import Axes
 from ispot_service.modeling.compiler import Compiler, Formula, describe_shape, ordered_definitions, read
 from ispot_service.modeling.kinks import Kinks, choose_treatments
-from ispot_service.modeling.numeric import Array, Compiled, Expr, jacobian, positions, stack
+from ispot_service.modeling.numeric import Array, Compiled, Expr, is_semidefinite, jacobian, positions, stack
 from ispot_service.modeling.tables import Table
 from ispot_service.modeling.terms import Term
 from ispot_service.modeling.variables import declare, table_of
@@ -174,7 +174,7 @@ class Model:
             return False
         dense = np.zeros((len(used), len(used)))
         dense[tuple(compact.reshape(2, -1))] = cells
-        return bool(np.linalg.eigvalsh(dense)[0] >= -1e-12 * np.abs(cells).max())
+        return is_semidefinite(dense)
 
     def _treat_kinks(self, found: list[Term], pressures: list[tuple[Term, int]]) -> list[Term]:
         treatments = choose_treatments(len(found), pressures)

@@ -41,6 +41,11 @@ class Compiled:
         return [array.copy() for array in self._outputs]
 
 
+def is_semidefinite(symmetric: Array) -> bool:
+    """Positive semidefinite, up to rounding."""
+    return bool(np.linalg.eigvalsh(symmetric)[0] >= -1e-12 * np.abs(symmetric).max())
+
+
 def positions(matrix: Expr) -> tuple[Indices, Indices]:
     """The row and the column of each structural nonzero."""
     rows, columns = matrix.sparsity().get_triplet()

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ispot_service.modeling.axes import Axes
-from ispot_service.modeling.numeric import Array, Expr
+from ispot_service.modeling.numeric import Array, Expr, is_semidefinite
 
 Range = tuple[float, float]
 ANY_VALUE: Range = (-math.inf, math.inf)
@@ -148,11 +148,7 @@ def matmul(left: Term, right: Term) -> Term:
 def quadratic_form(product: Term, matrix: Term, vector: Term) -> Term:
     """`product` is vector @ matrix @ vector. With a covariance for the matrix, it is a sum of squares."""
     cells = np.asarray(matrix.constant)
-    if (
-        vector.degree != 1
-        or cells.ndim != 2
-        or np.linalg.eigvalsh(cells + cells.T)[0] < -1e-12 * np.abs(cells).max()
-    ):
+    if vector.degree != 1 or cells.ndim != 2 or not is_semidefinite((cells + cells.T) / 2):
         return product
     return replace(product, range=(0.0, product.range[1]), convex=True, is_squares=True)
 

@@ -1,6 +1,6 @@
 """One step of a dialogue: the state being changed, and the messages being collected."""
 
-from ispot_protocol.amounts import round_amount, significant, with_unit
+from ispot_protocol.amounts import round_step, significant, with_unit
 from ispot_protocol.messages import (
     Choice,
     ConfirmImprovement,
@@ -114,7 +114,7 @@ class Turn:
         return f"{with_unit(significant(amount), written.unit)} of {written.label or name}"
 
     def _step(self, objective: int) -> float:
-        return round_amount(0.1 * float(self.frontier.span[objective]))
+        return round_step(float(self.frontier.span[objective]))
 
     def _present(self, point: ParetoPoint) -> Point:
         if point not in self._presented:

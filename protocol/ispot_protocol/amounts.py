@@ -3,8 +3,9 @@
 import math
 
 
-def round_amount(value: float) -> float:
-    """The nearest of 1, 2 and 5 times a power of ten."""
+def round_step(span: float) -> float:
+    """An amount to ask about: near a tenth of an objective's range, and 1, 2 or 5 times a power of ten."""
+    value = 0.1 * span
     exponent = math.floor(math.log10(value))
     choices = [float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10)]
     return min(choices, key=lambda choice: abs(math.log(choice / value)))

@@ -22,12 +22,7 @@ def parse_amount(typed: str, unit: str, current: float) -> float:
     # The screen writes decimal points, so 1.234 is as it looks; but no one types 1.500 for one and a half.
     if len(set(values.values())) > 1 and ("," in match[1] or match[1].endswith("00")):
         small, large = sorted(values.values())
-        plain = (
-            f"{small:g}0"
-            if len(f"{small:g}".partition(".")[2]) == 3 and "," not in match[1]
-            else f"{small:g}"
-        )
-        raise ValueError(f"That could be {small:g} or {large:g}. Type {plain} or {large:g}.")
+        raise ValueError(f"That could be {small:g} or {large:g}. Type {small:g} or {large:g}.")
     value = next(iter(values.values())) * _factor(match[2], unit, current)
     if value < 0:
         raise ValueError("Type the size of the change, without a minus sign.")
