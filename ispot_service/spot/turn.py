@@ -23,7 +23,8 @@ from ispot_service.spot.state import Asked, Rate, State
 REASONS = {
     "converged": "Your rates match the trade-offs here, so no move along the front would suit you better.",
     "settled": "More questions would gain less than your answers can tell apart.",
-    "edge": "Your rates point beyond the edge of the Pareto set, so this is as far as it goes.",
+    "edge": "Your rates point beyond the edge of the Pareto set, where classic mode stops. "
+    "A better point may lie along the edge: adaptive mode follows it.",
     "no_improvement": "No step from here was an improvement for you.",
     "no_rates": "No rate was given, so there is no direction in which to move.",
     "limit": "The session reached its limit on questions. This is the best point found.",
