@@ -1,15 +1,16 @@
+import json
 import os
 import ssl
 import subprocess
 
 import pytest
+from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
-from websockets.sync.client import connect
 
 from ispot_protocol import IspotError
 from ispot_service.server.access import Gate
 from ispot_service.server.settings import Settings
-from tests.support.servers import Client, Server, ispot
+from tests.support.servers import Server, ispot
 
 OURS, THEIRS = "a" * 24, "b" * 24
 
@@ -106,7 +107,7 @@ def test_which_host_headers_are_admitted(settings, host, is_admitted):
         assert is_admitted
 
 
-def test_tls(tmp_path, program):
+async def test_tls(tmp_path, program):
     cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
     request = (
         "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=localhost -addext subjectAltName=IP:127.0.0.1"
@@ -116,8 +117,10 @@ def test_tls(tmp_path, program):
     )
     with Server("sqlite://", tls_cert=cert, tls_key=key) as server:
         url = server.url.replace("ws:", "wss:")
-        with connect(url, ssl=ssl.create_default_context(cafile=cert), proxy=None) as socket:
-            assert Client(socket).start()["type"] == "request_mrs"
+        # The synchronous client reads and writes one TLS socket from two threads, which can hang it.
+        async with connect(url, ssl=ssl.create_default_context(cafile=cert), proxy=None) as socket:
+            await socket.send(json.dumps({"type": "start_session", "problem": "sakawa-1980"}))
+            assert "request_mrs" in await anext(frame async for frame in socket if "request_id" in frame)
         assert "not trusted" in ispot("simulate", "sakawa-1980", "--server", url).stderr
         assert (
             ispot(
