@@ -13,7 +13,7 @@ from ispot_protocol.errors import IspotError
 from ispot_protocol.records import SessionList, SessionSummary
 from ispot_service.cli import arguments as flags
 from ispot_service.server.settings import Settings, data_folder
-from ispot_service.sessions.pool import WorkerPool
+from ispot_service.sessions.workers.pool import WorkerPool
 
 _PRIVATE: dict[str, Any] = {
     "host": "127.0.0.1",

@@ -16,9 +16,9 @@ from ispot_service.server.guard import add_safe_headers, guard
 from ispot_service.server.hub import CALLER, HUB, Hub
 from ispot_service.server.settings import Settings
 from ispot_service.server.websocket import serve_socket
-from ispot_service.sessions.pool import WorkerPool
 from ispot_service.sessions.service import Sessions
-from ispot_service.sessions.store import Store
+from ispot_service.sessions.store.store import Store
+from ispot_service.sessions.workers.pool import WorkerPool
 
 
 @asynccontextmanager

@@ -9,9 +9,9 @@ from ispot_protocol.messages import ResumeSession, StartSession
 from ispot_protocol.records import SessionList
 from ispot_service.server.hub import CALLER, HUB
 from ispot_service.sessions.conversation import parsed
-from ispot_service.sessions.jobs import ignore_progress
 from ispot_service.sessions.session import existing
-from ispot_service.sessions.store import Header
+from ispot_service.sessions.store.store import Header
+from ispot_service.sessions.workers.jobs import ignore_progress
 
 routes = web.RouteTableDef()
 _TOKEN = "X-Session-Token"

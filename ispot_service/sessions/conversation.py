@@ -5,9 +5,9 @@ import logging
 
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import ClientMessage, Error, ResumeSession, StartSession, parse_client_message
-from ispot_service.sessions.jobs import OnProgress
 from ispot_service.sessions.service import Caller, Sessions
 from ispot_service.sessions.session import Session, request_id
+from ispot_service.sessions.workers.jobs import OnProgress
 
 log = logging.getLogger("ispot")
 _LARGE_FRAME = 200_000

@@ -9,10 +9,10 @@ import numpy as np
 
 from ispot_protocol.messages import Error
 from ispot_service.sessions.conversation import Conversation
-from ispot_service.sessions.engine import Engine
-from ispot_service.sessions.jobs import Done, Job, OnProgress
 from ispot_service.sessions.service import Caller, Sessions
-from ispot_service.sessions.store import Store
+from ispot_service.sessions.store.store import Store
+from ispot_service.sessions.workers.engine import Engine
+from ispot_service.sessions.workers.jobs import Done, Job, OnProgress
 
 _ONE_AT_A_TIME = threading.Lock()  # CasADi's symbolic objects are not safe across threads
 

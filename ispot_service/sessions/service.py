@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import Answer, StartSession, Undo
 from ispot_protocol.records import SessionSummary
-from ispot_service.sessions.jobs import Job, OnProgress, Runner, ignore_progress
 from ispot_service.sessions.session import Session, existing, request_id, run_job
-from ispot_service.sessions.store import Header, Step, Store
+from ispot_service.sessions.store.store import Header, Step, Store
+from ispot_service.sessions.workers.jobs import Job, OnProgress, Runner, ignore_progress
 
 
 class Caller(NamedTuple):

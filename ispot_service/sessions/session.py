@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import Answer, Undo
-from ispot_service.sessions.jobs import Done, Job, OnProgress, Runner
-from ispot_service.sessions.store import Header, Step, Store
+from ispot_service.sessions.store.store import Header, Step, Store
+from ispot_service.sessions.workers.jobs import Done, Job, OnProgress, Runner
 
 Found = TypeVar("Found")
 _SLOW_STEP_SECONDS = 0.1

@@ -76,12 +76,12 @@ class _Program:
         nlp = Nlp(self._u, self._p, cost, [*self._g, objective_rows], self.model.convex)
         # The other two are imported only when named: they need SciPy, which is slow to load.
         if options.solver == "grg":
-            from ispot_service.solvers.grg import GrgSolver
+            from ispot_service.solvers.grg.solver import GrgSolver
 
             return GrgSolver(nlp, options.grg)
         if options.solver == "decomp":
             from ispot_service.modeling.blocks import find_blocks
-            from ispot_service.solvers.decomp import DecompSolver
+            from ispot_service.solvers.decomp.prices import DecompSolver
 
             return DecompSolver(nlp, find_blocks(self.model))
         return AutoSolver(nlp)

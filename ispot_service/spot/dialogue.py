@@ -14,8 +14,8 @@ from ispot_protocol.messages import (
 from ispot_protocol.options import Options
 from ispot_service.frontier.frontier import Frontier
 from ispot_service.frontier.presenting import named, objective_infos, variable_infos
-from ispot_service.spot.adaptive import Adaptive
-from ispot_service.spot.classic import Classic
+from ispot_service.spot.adaptive.method import Adaptive
+from ispot_service.spot.classic.method import Classic
 from ispot_service.spot.opening import choose_primary, first_point
 from ispot_service.spot.state import Asked, Rate, State, current_version, decode, encode
 from ispot_service.spot.turn import Turn

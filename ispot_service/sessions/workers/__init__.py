@@ -1,0 +1,1 @@
+"""The processes that do the numerical work, and the jobs that they take."""

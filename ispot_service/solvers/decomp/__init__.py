@@ -1,0 +1,1 @@
+"""Dual decomposition: prices above, independent blocks below."""

@@ -1,0 +1,1 @@
+"""The generalized reduced gradient method that the paper uses."""

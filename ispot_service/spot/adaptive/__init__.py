@@ -1,0 +1,1 @@
+"""Adaptive mode: preferences, inference, and the policy that picks the next question."""

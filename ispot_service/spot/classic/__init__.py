@@ -1,0 +1,1 @@
+"""Classic mode: the paper, step by step."""
