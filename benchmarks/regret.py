@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.common import PROBLEMS, QUIET, print_table
 from ispot_clients import Command
 from ispot_protocol import Options
-from ispot_service.frontier.frontier import Frontier
+from ispot_service.frontier.kinds import front_of
 from ispot_service.modeling.numeric import Compiled, stack
 from ispot_service.modeling.starts import starts
 from tests.support.dialogues import Recorded, play
@@ -37,31 +37,31 @@ _MOST_ROUNDS = 15
 PLOT = Path(__file__).parent.parent / "docs" / "images" / "regret.png"
 
 
-def regret_function(frontier, shape, rng):
+def regret_function(front, shape, rng):
     """Regret of named objective values; None for a DM who is nearly content with the starting point."""
-    model, count = frontier.model, frontier.count
+    model, count = front.model, front.count
     z = ca.SX.sym("z", count)
     loss = ca.Function("loss", [z], [shape(z, 0.02 + rng.dirichlet(np.full(count, 0.8)), rng.random(count))])
     loss_at = Compiled(loss)
 
     def loss_of(values):
-        return loss_at(frontier.z(values))[0][0]
+        return loss_at(front.z(values))[0][0]
 
     # The true optimum comes from IPOPT on the true loss, not from anything that a session uses.
     nlp = {
         "x": model.x,
-        "f": loss((model.f + model.offsets - frontier.ideal) / frontier.span),
+        "f": loss((model.f + model.offsets - front.ideal) / front.span),
         "g": stack(model.g_parts, model.x),
     }
     solver, least = (
         ca.nlpsol("true", "ipopt", nlp, QUIET),
-        min(loss_of(point.values) for point in frontier.atlas.points),
+        min(loss_of(point.values) for point in front.sample),
     )
-    for start in [*(corner.x for corner in frontier.corners), frontier.balanced.x, *starts(model, 4)]:
+    for start in [*(corner.x for corner in front.corners), front.balanced.x, *starts(model, 4)]:
         found = solver(x0=start, lbx=model.lower, ubx=model.upper, lbg=model.g_lower, ubg=model.g_upper)
         least = min(least, float(found["f"])) if solver.stats()["success"] else least
-    unit = np.mean([loss_of(corner.values) for corner in frontier.corners]) - least
-    if not loss_of(frontier.balanced.values) - least > 0.02 * unit > 0:
+    unit = np.mean([loss_of(corner.values) for corner in front.corners]) - least
+    if not loss_of(front.balanced.values) - least > 0.02 * unit > 0:
         return None
     return lambda named: (
         (loss_of(model.signs * np.array([named[name] for name in model.names])) - least) / unit
@@ -91,10 +91,10 @@ def trail(problem, regret, kind, seed, mode):
 
 def sessions_on(name):
     problem = published(name)
-    frontier, results = Frontier(problem, Options()), {}
+    front, results = front_of(problem, Options()), {}
     for index, (label, shape) in enumerate((SMOOTH | HARD).items()):
         rng = np.random.default_rng([PROBLEMS.index(name), index])
-        drawn = filter(None, (regret_function(frontier, shape, rng) for _ in range(8 * _DRAWS)))
+        drawn = filter(None, (regret_function(front, shape, rng) for _ in range(8 * _DRAWS)))
         for draw, regret in enumerate(itertools.islice(drawn, 2 * _DRAWS)):
             # Classic sessions are long and far from the targets, so half as many tell enough.
             for kind, mode in itertools.product(

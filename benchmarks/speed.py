@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from benchmarks.common import PROBLEMS, cold_ipopt, median_seconds, print_table, seconds
 from ispot_clients import SimulatedDM, decide_async
 from ispot_protocol import Options
-from ispot_service.frontier.frontier import Frontier
+from ispot_service.frontier.kinds import front_of
 from tests.support.published import published
 from tests.support.servers import ISPOT, Server
 
@@ -23,8 +23,8 @@ TARGETS = np.array([[0, -5, 60], [-40, 224, -40], [224, -40, -40]])
 
 def warm_solve():
     """From the paper's first point to the one that its first move reaches."""
-    frontier, levels = Frontier(published("sakawa-1980"), Options()), np.array([0, 51873.05, 52508.16])
-    start = frontier.constrained(0, np.array([0, 52000.0, 52000.0]), frontier.balanced)
+    front, levels = front_of(published("sakawa-1980"), Options()), np.array([0, 51873.05, 52508.16])
+    start = front.constrained(0, np.array([0, 52000.0, 52000.0]), front.balanced)
     centres, radii = np.vstack([TARGETS[1:], np.zeros(3)]), np.append(levels[1:], 100)
     room = {
         "type": "ineq",
@@ -37,7 +37,7 @@ def warm_solve():
         return minimize(gap, start.x, jac=slope, bounds=[(0, 10)] * 3, constraints=room, method="SLSQP")
 
     def ours():
-        return frontier.constrained(0, levels, start)
+        return front.constrained(0, levels, start)
 
     assert abs(slsqp().fun - ours().values[0]) < 1e-3
     theirs, mine = np.median(
@@ -102,7 +102,7 @@ class Timed(SimulatedDM):
 
 def answers(server, name):
     problem, waits, cold = published(name), [], []
-    solve = cold_ipopt(problem, Frontier(problem, Options()).balanced.values)
+    solve = cold_ipopt(problem, front_of(problem, Options()).balanced.values)
     for seed in range(24):
         asyncio.run(
             decide_async(

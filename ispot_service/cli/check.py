@@ -11,8 +11,8 @@ from ispot_clients.terminal.screen import Screen, table, text
 from ispot_clients.wording import Wording
 from ispot_service.cli import arguments as flags
 from ispot_service.cli.places import faults_of
-from ispot_service.frontier.frontier import Frontier
-from ispot_service.frontier.presenting import named, objective_infos, present, variable_infos
+from ispot_service.frontier.kinds import front_of
+from ispot_service.frontier.smooth import SmoothFront
 
 _NOT_PROVEN = "The model is not proven convex, so these are the best of several starts."
 
@@ -24,19 +24,20 @@ def check(arguments: Namespace) -> None:
         np.errstate(all="ignore"),
         Screen(stderr=True).busy("Checking") as report,
     ):
-        frontier = Frontier(problem, flags.options(arguments), report, survey=False)
-    model = frontier.model
-    best = None if frontier.conflicting else present(frontier, frontier.balanced, 0)
+        front = front_of(problem, flags.options(arguments), report, survey=False)
+    assert isinstance(front, SmoothFront)
+    model = front.model
+    best = None if front.conflicting else front.present(front.balanced, 0)
     if arguments.json:
         found = {
-            "ideal": named(frontier, frontier.ideal),
-            "nadir": named(frontier, frontier.nadir),
+            "ideal": front.named(front.ideal),
+            "nadir": front.named(front.nadir),
             "optimality": "global" if model.convex else "local",
-            "warnings": frontier.warnings,
+            "warnings": front.warnings,
         }
         print(json.dumps(found | ({"point": best.model_dump()} if best else {})))
         return
-    words = Wording(objective_infos(frontier))
+    words = Wording(front.objective_infos())
     rows = [
         (words.label(name), o.sense, words.value(name, o.ideal), words.value(name, o.nadir))
         for name, o in words.objectives.items()
@@ -47,7 +48,7 @@ def check(arguments: Namespace) -> None:
     )
     screen.show(
         table(["Objective", "Sense", ">Best (ideal)", ">Worst (nadir)"], rows),
-        views.variables(variable_infos(model), best) if best else None,
+        views.variables(front.variable_infos(), best) if best else None,
         "The model is convex, so every optimum is global." if model.convex else _NOT_PROVEN,
-        *(text(f"Note: {warning}", "yellow") for warning in frontier.warnings),
+        *(text(f"Note: {warning}", "yellow") for warning in front.warnings),
     )

@@ -9,7 +9,7 @@ from ispot_service.frontier.points import ParetoPoint
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
 from ispot_service.modeling.starts import starts
-from ispot_service.solvers.program import Proxy
+from ispot_service.solvers.proxy import Proxy
 
 
 class Atlas:

@@ -11,7 +11,8 @@ from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
 from ispot_service.modeling.scaling import Scaling, scaling_near
 from ispot_service.modeling.starts import starts
-from ispot_service.solvers.program import LEAST_SLOPE, Solution, WeightedProgram
+from ispot_service.solvers.program import Solution, WeightedProgram
+from ispot_service.solvers.proxy import LEAST_SLOPE
 from ispot_service.solvers.single import Attempt, optima, start_count
 
 Report = Callable[[str, int, int], None]

@@ -14,9 +14,7 @@ from ispot_service.modeling.numeric import Array, Expr
 from ispot_service.modeling.scaling import Scaling
 from ispot_service.solvers.auto import AutoSolver
 from ispot_service.solvers.interface import Instance, Nlp, Outcome, Solver
-
-LEAST_SLOPE = 1e-5
-"""Every objective weighs at least this share, so that no optimum is only weakly Pareto optimal."""
+from ispot_service.solvers.proxy import LEAST_SLOPE, Proxy
 
 
 @dataclass(slots=True)
@@ -28,29 +26,6 @@ class Solution:
     duals: Array
     """The multipliers of the model's scaled rows, on the scale of the weights."""
     outcome: Outcome
-
-
-@dataclass(frozen=True)
-class Proxy:
-    """A loss in z whose slope in z[j] is slopes[j] * exp(curvature[j] * (z[j] - centre[j]))."""
-
-    slopes: Array
-    curvature: Array
-    centre: Array
-
-    def slopes_at(self, z: Array) -> Array:
-        return self.slopes * np.exp(np.minimum(self.curvature * (z - self.centre), 200.0))
-
-    def loss(self, z: Array) -> Array:
-        losses: Array = (self.slopes_at(z) / self.curvature).sum(axis=-1)
-        return losses
-
-    def tilted(self, log_factors: Array) -> "Proxy":
-        return Proxy(self.slopes * np.exp(log_factors), self.curvature, self.centre)
-
-    def normalised_at(self, z: Array) -> "Proxy":
-        """The same preferences, with slopes that add up to one at z."""
-        return Proxy(self.slopes / self.slopes_at(z).sum(), self.curvature, self.centre)
 
 
 class _Program:

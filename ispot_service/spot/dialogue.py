@@ -12,8 +12,7 @@ from ispot_protocol.messages import (
     SessionStarted,
 )
 from ispot_protocol.options import Options
-from ispot_service.frontier.frontier import Frontier
-from ispot_service.frontier.presenting import named, objective_infos, variable_infos
+from ispot_service.frontier.front import Front
 from ispot_service.spot.adaptive.method import Adaptive
 from ispot_service.spot.classic.method import Classic
 from ispot_service.spot.opening import choose_primary, first_point
@@ -27,38 +26,38 @@ class Step(NamedTuple):
     """The last is a request, or the result."""
 
 
-def start(frontier: Frontier, options: Options, request_id: str) -> Step:
-    primary = choose_primary(frontier, options)
-    point, notices = first_point(frontier, options, primary)
-    turn = Turn(frontier, options, State(current_version(), primary, point), request_id)
-    problem = frontier.model.problem
+def start(front: Front, options: Options, request_id: str) -> Step:
+    primary = choose_primary(front, options)
+    point, notices = first_point(front, options, primary)
+    turn = Turn(front, options, State(current_version(), primary, point), request_id)
+    problem = front.problem
     turn.messages.append(
         SessionStarted(
             name=problem.name,
             description=problem.description,
-            primary=frontier.model.names[primary],
-            objectives=objective_infos(frontier),
-            variables=variable_infos(frontier.model),
-            warnings=frontier.warnings,
-            front=[named(frontier, sample.values) for sample in frontier.atlas.points],
+            primary=front.names[primary],
+            objectives=front.objective_infos(),
+            variables=front.variable_infos(),
+            warnings=front.warnings,
+            front=[front.named(sample.values) for sample in front.sample],
         )
     )
     for notice in notices:
         turn.notice(notice)
     turn.remember(point)
     turn.show_point()
-    if frontier.conflicting:
+    if front.conflicting:
         _method(turn).begin()
     else:
         turn.finish("no_conflict", {})
     return Step(encode(turn.state), turn.messages)
 
 
-def advance(frontier: Frontier, options: Options, stored: str, answer: Answer, request_id: str) -> Step:
+def advance(front: Front, options: Options, stored: str, answer: Answer, request_id: str) -> Step:
     """`request_id` is for the request that follows."""
     state = decode(stored)
     asked = _checked(state.asked, answer)
-    turn = Turn(frontier, options, state, request_id)
+    turn = Turn(front, options, state, request_id)
     method = _method(turn)
     if isinstance(answer, Accept):
         method.finish("accepted")

@@ -5,16 +5,15 @@ import numpy as np
 from ispot_protocol.amounts import against
 from ispot_protocol.errors import IspotError, suggestion
 from ispot_protocol.options import Options
-from ispot_service.frontier.frontier import Frontier
+from ispot_service.frontier.front import Front
 from ispot_service.frontier.points import ParetoPoint
-from ispot_service.frontier.presenting import named
 from ispot_service.modeling.numeric import Array
-from ispot_service.solvers.program import LEAST_SLOPE
+from ispot_service.solvers.proxy import LEAST_SLOPE
 
 
-def choose_primary(frontier: Frontier, options: Options) -> int:
+def choose_primary(front: Front, options: Options) -> int:
     """Check the names in the options too."""
-    names = frontier.model.names
+    names = front.names
     given = {
         "primary": filter(None, [options.primary]),
         "epsilon": options.epsilon,
@@ -26,78 +25,74 @@ def choose_primary(frontier: Frontier, options: Options) -> int:
                 hint = suggestion(name, names) or f" The objectives are {', '.join(names)}."
                 raise IspotError("invalid_options", f"{option}: no objective is named '{name}'.{hint}")
     primary = names.index(options.primary) if options.primary else 0
-    if frontier.conflicting and primary not in frontier.conflicting:
-        primary = frontier.conflicting[0]
+    if front.conflicting and primary not in front.conflicting:
+        primary = front.conflicting[0]
     if names[primary] in (options.epsilon or {}):
         raise IspotError(
             "invalid_options", f"epsilon: {names[primary]} is the primary objective, and takes none."
         )
     for name, limit in (options.log_limits or {}).items():
         j = names.index(name)
-        if limit * frontier.model.signs[j] <= frontier.nadir[j]:
-            worst = named(frontier, frontier.nadir)[name]
+        if limit * front.signs[j] <= front.nadir[j]:
+            worst = front.named(front.nadir)[name]
             raise IspotError(
                 "invalid_options", f"log_limits: {name} must lie beyond its worst value, {worst:g}."
             )
     return primary
 
 
-def with_given(frontier: Frontier, defaults: Array, given: dict[str, float] | None) -> Array:
+def with_given(front: Front, defaults: Array, given: dict[str, float] | None) -> Array:
     """Values to be minimised: the user's where given."""
-    values = named(frontier, defaults) | (given or {})
-    return np.array([sign * value for sign, value in zip(frontier.model.signs, values.values(), strict=True)])
+    values = front.named(defaults) | (given or {})
+    return np.array([sign * value for sign, value in zip(front.signs, values.values(), strict=True)])
 
 
-def first_point(frontier: Frontier, options: Options, primary: int) -> tuple[ParetoPoint, list[str]]:
+def first_point(front: Front, options: Options, primary: int) -> tuple[ParetoPoint, list[str]]:
     """The point, and a notice for each correction."""
-    if not options.epsilon or not frontier.conflicting:
-        return frontier.balanced, []
-    levels = with_given(frontier, frontier.balanced.values, options.epsilon)
-    point, notices = frontier.constrained(primary, levels, frontier.balanced), []
+    if not options.epsilon or not front.conflicting:
+        return front.balanced, []
+    levels = with_given(front, front.balanced.values, options.epsilon)
+    point, notices = front.constrained(primary, levels, front.balanced), []
     if point is None:
-        point = _relax(frontier, primary, levels)
-        notices.append(
-            f"No point meets those epsilons. They were eased to {_levels(frontier, primary, point)}."
-        )
-    if _inactive(frontier, primary, point).any():
-        point = _tighten(frontier, primary, point)
-        notices.append(f"Some epsilons did not bind. They were moved to {_levels(frontier, primary, point)}.")
+        point = _relax(front, primary, levels)
+        notices.append(f"No point meets those epsilons. They were eased to {_levels(front, primary, point)}.")
+    if _inactive(front, primary, point).any():
+        point = _tighten(front, primary, point)
+        notices.append(f"Some epsilons did not bind. They were moved to {_levels(front, primary, point)}.")
     return point, notices
 
 
-def _inactive(frontier: Frontier, primary: int, point: ParetoPoint) -> Array:
-    weights = point.prices * frontier.span
-    inactive = np.zeros(frontier.count)
-    inactive[frontier.conflicting] = weights[frontier.conflicting] < 3 * LEAST_SLOPE * weights[primary]
+def _inactive(front: Front, primary: int, point: ParetoPoint) -> Array:
+    weights = point.prices * front.span
+    inactive = np.zeros(front.count)
+    inactive[front.conflicting] = weights[front.conflicting] < 3 * LEAST_SLOPE * weights[primary]
     return inactive
 
 
-def _relax(frontier: Frontier, primary: int, levels: Array) -> ParetoPoint:
+def _relax(front: Front, primary: int, levels: Array) -> ParetoPoint:
     """Ease the levels towards the balanced point, which is feasible."""
-    levels = np.maximum(levels, frontier.ideal)
-    shortfall = np.maximum(frontier.balanced.values - levels, 0)
-    eased = (
-        frontier.constrained(primary, levels + s * shortfall, frontier.balanced) for s in (0.25, 0.5, 0.75)
-    )
-    return next(filter(None, eased), frontier.balanced)
+    levels = np.maximum(levels, front.ideal)
+    shortfall = np.maximum(front.balanced.values - levels, 0)
+    eased = (front.constrained(primary, levels + s * shortfall, front.balanced) for s in (0.25, 0.5, 0.75))
+    return next(filter(None, eased), front.balanced)
 
 
-def _tighten(frontier: Frontier, primary: int, point: ParetoPoint) -> ParetoPoint:
+def _tighten(front: Front, primary: int, point: ParetoPoint) -> ParetoPoint:
     """Lower each slack level until all bind. On a front of lower dimension they never all do."""
     share = 0.1
     for _ in range(12):
-        inactive = _inactive(frontier, primary, point)
+        inactive = _inactive(front, primary, point)
         if not inactive.any():
             break
-        tighter = frontier.constrained(
-            primary, point.values - share * inactive * (point.values - frontier.ideal), point
+        tighter = front.constrained(
+            primary, point.values - share * inactive * (point.values - front.ideal), point
         )
         point, share = (tighter, share) if tighter else (point, share / 4)
     return point
 
 
-def _levels(frontier: Frontier, primary: int, point: ParetoPoint) -> str:
-    values = enumerate(named(frontier, point.values).items())
+def _levels(front: Front, primary: int, point: ParetoPoint) -> str:
+    values = enumerate(front.named(point.values).items())
     return ", ".join(
-        f"{name} = {against(value, frontier.span[j])}" for j, (name, value) in values if j != primary
+        f"{name} = {against(value, front.span[j])}" for j, (name, value) in values if j != primary
     )

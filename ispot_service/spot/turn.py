@@ -14,9 +14,8 @@ from ispot_protocol.messages import (
     ServerMessage,
 )
 from ispot_protocol.options import Options
-from ispot_service.frontier.frontier import Frontier
+from ispot_service.frontier.front import Front
 from ispot_service.frontier.points import ParetoPoint
-from ispot_service.frontier.presenting import binding_at, named, present
 from ispot_service.modeling.numeric import Array
 from ispot_service.spot.state import Asked, Rate, State
 
@@ -34,21 +33,21 @@ REASONS = {
 
 
 class Turn:
-    def __init__(self, frontier: Frontier, options: Options, state: State, request_id: str) -> None:
-        self.frontier = frontier
+    def __init__(self, front: Front, options: Options, state: State, request_id: str) -> None:
+        self.front = front
         self.options = options
         self.state = state
         self.messages: list[ServerMessage] = []
         self._request_id = request_id
-        self._names = frontier.model.names
+        self._names = front.names
         self._presented: dict[ParetoPoint, Point] = {}
-        self.others = [j for j in frontier.conflicting if j != state.primary]
+        self.others = [j for j in front.conflicting if j != state.primary]
 
     def notice(self, text: str) -> None:
         self.messages.append(Progress(text=text))
 
     def remember(self, point: ParetoPoint) -> None:
-        if not self.frontier.model.convex:
+        if not self.front.is_global:
             self.state.shown.append(point)
 
     def show_point(self) -> None:
@@ -68,7 +67,7 @@ class Turn:
             Pair(gain=self._names[gain], pay=self._names[pay], step=self._step(gain)) for gain, pay in pairs
         ]
         self.messages.append(
-            RequestMrs(request_id=self._request_id, at=named(self.frontier, at), pairs=asked, text=text)
+            RequestMrs(request_id=self._request_id, at=self.front.named(at), pairs=asked, text=text)
         )
 
     def ask_comparison(self, candidate: ParetoPoint) -> None:
@@ -100,8 +99,8 @@ class Turn:
                 reason=reason,
                 text=REASONS[reason],
                 rates={name: rates.get(j) for j, name in enumerate(self._names) if j != state.primary},
-                binding=binding_at(self.frontier, state.point).names(),
-                optimality="global" if self.frontier.model.convex else "local",
+                binding=self.front.binding(state.point),
+                optimality="global" if self.front.is_global else "local",
             )
         )
 
@@ -111,13 +110,13 @@ class Turn:
 
     def _amount(self, objective: int, amount: float) -> str:
         name = self._names[objective]
-        written = self.frontier.model.problem.objectives[name]
+        written = self.front.problem.objectives[name]
         return f"{with_unit(significant(amount), written.unit)} of {written.label or name}"
 
     def _step(self, objective: int) -> float:
-        return round_step(float(self.frontier.span[objective]))
+        return round_step(float(self.front.span[objective]))
 
     def _present(self, point: ParetoPoint) -> Point:
         if point not in self._presented:
-            self._presented[point] = present(self.frontier, point, self.state.primary)
+            self._presented[point] = self.front.present(point, self.state.primary)
         return self._presented[point]

@@ -7,8 +7,7 @@ import pytest
 from ispot_clients import load_problem
 from ispot_clients.files.text import ReadingNote
 from ispot_protocol import IspotError, Options
-from ispot_service.frontier.frontier import Frontier
-from ispot_service.frontier.presenting import named
+from ispot_service.frontier.kinds import front_of
 from ispot_service.modeling.model import Model
 
 MODEL = """\
@@ -191,11 +190,9 @@ def desdeo(tmp_path, **changes):
 
 
 def test_desdeo_files(tmp_path):
-    frontier = Frontier(desdeo(tmp_path), Options(), survey=False)
+    front = front_of(desdeo(tmp_path), Options(), survey=False)
     # f_3 is least where 2 - x = x^2 / 4.
-    assert named(frontier, frontier.ideal) == pytest.approx(
-        {"f_1": 0, "f_2": 4, "f_3": 4 - 12**0.5}, abs=1e-7
-    )
+    assert front.named(front.ideal) == pytest.approx({"f_1": 0, "f_2": 4, "f_3": 4 - 12**0.5}, abs=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from ispot_protocol import IspotError, Options
-from ispot_service.frontier.frontier import Frontier
+from ispot_service.frontier.kinds import front_of
 from tests.support.dialogues import Recorded, play, problem
 from tests.support.servers import ispot
 
@@ -83,7 +83,7 @@ FAULTS = [
 def test_faults(code, parts, more, words):
     document = problem(*parts, **more)
     with pytest.raises(IspotError) as checked:
-        Frontier(document, Options(), survey=False)
+        front_of(document, Options(), survey=False)
     with pytest.raises(IspotError) as started:
         play(document, Recorded())
     assert words in checked.value.message

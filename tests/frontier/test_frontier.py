@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from ispot_protocol import Options
-from ispot_service.frontier.frontier import Frontier
-from ispot_service.frontier.presenting import named, present
+from ispot_service.frontier.kinds import front_of
 from ispot_service.solvers.auto import AutoSolver
 from tests.support.dialogues import problem
 from tests.support.published import IDEALS, published
@@ -14,12 +13,12 @@ UNIT_SQUARE = {"x": (0, 1), "y": (0, 1)}
 
 
 def frontier_of(document, **how):
-    return Frontier(document, Options(), **how)
+    return front_of(document, Options(), **how)
 
 
 def ideal_of(document):
     frontier = frontier_of(document, survey=False)
-    return named(frontier, frontier.ideal)
+    return frontier.named(frontier.ideal)
 
 
 @pytest.mark.parametrize("name", IDEALS)
@@ -29,14 +28,14 @@ def test_published_ideal_points(name):
 
 def test_the_papers_first_point_and_multipliers():
     frontier = frontier_of(published("sakawa-1980"))
-    point = present(frontier, frontier.constrained(0, np.array([0, 52000.0, 52000.0]), frontier.balanced), 0)
+    point = frontier.present(frontier.constrained(0, np.array([0, 52000.0, 52000.0]), frontier.balanced), 0)
     assert point.objectives == pytest.approx({"f1": 3006.50047, "f2": 52000, "f3": 52000}, abs=1e-4)
     assert point.tradeoffs == pytest.approx({"f2": 0.2201198, "f3": 0.2011804}, abs=2e-6)
 
 
 def test_tradeoffs_are_in_the_users_units_and_positive_for_maximised_objectives():
     frontier = frontier_of(problem({"x": (0, 4)}, {"cost": "1000*x^2", "yield": "max 0.01*x"}))
-    point = present(frontier, frontier.constrained(0, np.array([0, -0.03]), frontier.balanced), 0)
+    point = frontier.present(frontier.constrained(0, np.array([0, -0.03]), frontier.balanced), 0)
     assert point.objectives == pytest.approx({"cost": 9000, "yield": 0.03})
     assert point.tradeoffs["yield"] == pytest.approx(2000 * 3 / 0.01)
 
@@ -46,7 +45,7 @@ def test_a_vertex_has_no_tradeoff_and_a_facet_has_its_slope():
         problem({"x": (0, 3), "y": (0, 3)}, {"a": "x", "b": "y"}, {"c": "2*x + y >= 3", "d": "x + 2*y >= 3"})
     )
     prices = [
-        present(frontier, frontier.constrained(0, np.array([0, b]), frontier.balanced), 0).tradeoffs["b"]
+        frontier.present(frontier.constrained(0, np.array([0, b]), frontier.balanced), 0).tradeoffs["b"]
         for b in (2, 1, 0.5)
     ]
     assert prices == [pytest.approx(0.5), None, pytest.approx(2)]

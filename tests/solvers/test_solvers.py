@@ -6,8 +6,7 @@ import pytest
 from benchmarks.models import dispatch
 from ispot_protocol import IspotError, Options
 from ispot_protocol.problem import checked_problem
-from ispot_service.frontier.frontier import Frontier
-from ispot_service.frontier.presenting import present
+from ispot_service.frontier.kinds import front_of
 from ispot_service.solvers.optimum import solve_one
 from tests.support.dialogues import Recorded, play, problem
 from tests.support.published import OPTIMA, published
@@ -124,10 +123,10 @@ def test_a_gap_that_does_not_close_is_reported():
     "document", [published("ieee30-dispatch"), checked_problem(dispatch(1000))], ids=lambda d: d.name
 )
 def test_spot_by_decomp_agrees_with_auto(document):
-    auto, decomp = (Frontier(document, Options(solver=solver), survey=False) for solver in ("auto", "decomp"))
+    auto, decomp = (front_of(document, Options(solver=solver), survey=False) for solver in ("auto", "decomp"))
     for share in (0.1, 0.5, 0.9):
         levels = auto.ideal + share * auto.span
-        expected, found = (present(f, f.constrained(0, levels, f.balanced), 0) for f in (auto, decomp))
+        expected, found = (f.present(f.constrained(0, levels, f.balanced), 0) for f in (auto, decomp))
         assert found.objectives == pytest.approx(expected.objectives, rel=1e-5)
         assert found.tradeoffs == pytest.approx(expected.tradeoffs, rel=1e-4)
 

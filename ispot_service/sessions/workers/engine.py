@@ -1,9 +1,10 @@
-"""Do jobs, and keep the frontiers of recent problems ready."""
+"""Do jobs, and keep the fronts of recent problems ready."""
 
 from ispot_protocol.messages import CLIENT_MESSAGES, Answer, Progress
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
-from ispot_service.frontier.frontier import Frontier
+from ispot_service.frontier.front import Front
+from ispot_service.frontier.kinds import front_of
 from ispot_service.sessions.workers.jobs import Done, Frame, Job, OnProgress
 from ispot_service.spot import dialogue
 from ispot_service.spot.adaptive.sensitivity import sensitivity
@@ -14,34 +15,34 @@ _MOST_VARIABLES_KEPT = 50_000
 
 class Engine:
     def __init__(self) -> None:
-        self._frontiers: dict[str, Frontier] = {}
+        self._fronts: dict[str, Front] = {}
 
     def run(self, job: Job, on_progress: OnProgress) -> Done | None:
         options = Options.model_validate_json(job.options)
-        frontier = self._frontier(job, options, on_progress)
-        if frontier is None:
+        front = self._front(job, options, on_progress)
+        if front is None:
             return None
         if job.task == "sensitivity":
-            return Done(job.state, [Frame("", sensitivity(frontier, options, job.state).model_dump_json())])
+            return Done(job.state, [Frame("", sensitivity(front, options, job.state).model_dump_json())])
         if job.task == "start":
-            step = dialogue.start(frontier, options, job.request_id)
+            step = dialogue.start(front, options, job.request_id)
         else:
             answer = CLIENT_MESSAGES.validate_json(job.answer)
             assert isinstance(answer, Answer)
-            step = dialogue.advance(frontier, options, job.state, answer, job.request_id)
+            step = dialogue.advance(front, options, job.state, answer, job.request_id)
         return Done(step.state, [Frame(message.type, message.model_dump_json()) for message in step.messages])
 
-    def _frontier(self, job: Job, options: Options, on_progress: OnProgress) -> Frontier | None:
+    def _front(self, job: Job, options: Options, on_progress: OnProgress) -> Front | None:
         def report(text: str, done: int, total: int) -> None:
             on_progress(Progress(text=text, done=done, total=total).model_dump_json())
 
-        kept = self._frontiers
-        frontier = kept.pop(job.key, None)
-        if frontier is None:
+        kept = self._fronts
+        front = kept.pop(job.key, None)
+        if front is None:
             if job.problem is None:
                 return None
-            while len(kept) >= _MOST_KEPT or sum(f.model.size for f in kept.values()) > _MOST_VARIABLES_KEPT:
+            while len(kept) >= _MOST_KEPT or sum(f.size for f in kept.values()) > _MOST_VARIABLES_KEPT:
                 del kept[next(iter(kept))]
-            frontier = Frontier(Problem.model_validate_json(job.problem), options, report)
-        kept[job.key] = frontier
-        return frontier
+            front = front_of(Problem.model_validate_json(job.problem), options, report)
+        kept[job.key] = front
+        return front

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ispot_service.modeling.numeric import Array
-from ispot_service.solvers.program import Proxy
+from ispot_service.solvers.proxy import Proxy
 from ispot_service.spot.adaptive.posterior import Rates, Samples, draw
 from ispot_service.spot.adaptive.preferences import features
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ispot_protocol.options import Options
-from ispot_service.frontier.frontier import Frontier
+from ispot_service.frontier.front import Front
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.spot.adaptive.belief import Belief, Comparisons
 from ispot_service.spot.adaptive.posterior import Rates, ScaledRate
@@ -20,7 +20,7 @@ def _digits(value: float) -> int:
 
 
 def learn(
-    frontier: Frontier,
+    front: Front,
     options: Options,
     rates: Sequence[Rate],
     comparisons: Sequence[Comparison],
@@ -28,40 +28,38 @@ def learn(
 ) -> Belief:
     """The belief's rates are those that have a value, in order."""
     digits = max((_digits(rate.value) for rate in rates if rate.value), default=2)
-    scaled = tuple(_scaled(frontier, rate, rate.value, digits) for rate in rates if rate.value)
-    sides = frontier.z(
-        np.reshape([(each.current, each.candidate) for each in comparisons], (-1, 2, frontier.count))
+    scaled = tuple(_scaled(front, rate, rate.value, digits) for rate in rates if rate.value)
+    sides = front.z(
+        np.reshape([(each.current, each.candidate) for each in comparisons], (-1, 2, front.count))
     )
     verdicts = np.array([_VERDICTS[each.prefer] for each in comparisons])
     return Belief(
-        Rates(scaled, digits, frontier.count, options.proxy),
+        Rates(scaled, digits, front.count, options.proxy),
         Comparisons(sides[:, 0], sides[:, 1], verdicts),
-        frontier.z(current.values),
-        frontier.z(np.array([corner.values for corner in frontier.corners])),
+        front.z(current.values),
+        front.z(np.array([corner.values for corner in front.corners])),
     )
 
 
-def _scaled(frontier: Frontier, rate: Rate, value: float, digits: int) -> ScaledRate:
-    logarithm = math.log(value) + math.log(frontier.span[rate.gain] / frontier.span[rate.pay])
+def _scaled(front: Front, rate: Rate, value: float, digits: int) -> ScaledRate:
+    logarithm = math.log(value) + math.log(front.span[rate.gain] / front.span[rate.pay])
     logarithm = min(max(logarithm, -16), 16)
     last_digit = 10 ** (1 - digits - (math.log10(value) + 1e-9) % 1)
     # A rate of many thousands to one says that an objective does not count, and little more.
     vagueness = last_digit**2 / 12 + (0.2 * max(abs(logarithm) - 7, 0)) ** 2
-    return ScaledRate(tuple(frontier.z(rate.at).tolist()), rate.gain, rate.pay, logarithm, vagueness)
+    return ScaledRate(tuple(front.z(rate.at).tolist()), rate.gain, rate.pay, logarithm, vagueness)
 
 
-def favourite(
-    frontier: Frontier, belief: Belief, start: ParetoPoint, known: Sequence[ParetoPoint]
-) -> ParetoPoint:
+def favourite(front: Front, belief: Belief, start: ParetoPoint, known: Sequence[ParetoPoint]) -> ParetoPoint:
     """Maximise the proxy, fit it anew where that leads, and repeat until the point stays."""
     point = start
     for attempt in range(4):
-        z = frontier.z(point.values)
+        z = front.z(point.values)
         proxy = belief.proxy_at(z)
-        found = frontier.descend(proxy, point) if attempt else frontier.best_for(proxy, point, known)
-        if found is None or frontier.is_dominated(found, known):
+        found = front.descend(proxy, point) if attempt else front.best_for(proxy, point, known)
+        if found is None or front.is_dominated(found, known):
             break
-        target = frontier.z(found.values)
+        target = front.z(found.values)
         distance = np.abs(target - z).max()
         # Far from where it was fitted, the proxy can overshoot.
         if distance > 0.1 and belief.weights @ belief.gains(z, target[None])[:, 0] < -2e-3:
@@ -72,15 +70,15 @@ def favourite(
     return point
 
 
-def rivals(frontier: Frontier, belief: Belief, best: ParetoPoint) -> list[ParetoPoint]:
+def rivals(front: Front, belief: Belief, best: ParetoPoint) -> list[ParetoPoint]:
     """Where the optimum would lie if the DM's slopes were off by their uncertainty, in each direction."""
-    z, live = frontier.z(best.values), frontier.conflicting
+    z, live = front.z(best.values), front.conflicting
     proxy = belief.proxy_at(z)
     slopes = belief.log_slopes(z[None])[live, :, 0].astype(float)
     slopes -= slopes.mean(axis=0)
     slopes -= (slopes @ belief.weights)[:, None]
     variances, axes = np.linalg.eigh((slopes * belief.weights) @ slopes.T)
-    shifts = np.zeros((len(live), frontier.count))
+    shifts = np.zeros((len(live), front.count))
     shifts[:, live] = 1.2 * (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T / math.sqrt(1 - 1 / len(live))
-    found = (frontier.descend(proxy.tilted(shift), best) for shift in shifts)
+    found = (front.descend(proxy.tilted(shift), best) for shift in shifts)
     return [point for point in found if point]

@@ -25,24 +25,24 @@ _ELSEWHERE = "What things are worth can change from point to point."
 class Adaptive:
     def __init__(self, turn: Turn) -> None:
         self._turn = turn
-        self._frontier, self._state, self._known = turn.frontier, turn.state, turn.state.evidence
+        self._front, self._state, self._known = turn.front, turn.state, turn.state.evidence
 
     @cached_property
     def _belief(self) -> Belief:
         """First used once the answer is in. Its units are set at the point that is current then."""
         known = self._known
         return evidence.learn(
-            self._frontier, self._turn.options, known.rates, known.comparisons, self._state.point
+            self._front, self._turn.options, known.rates, known.comparisons, self._state.point
         )
 
     def _z(self, point: ParetoPoint) -> Array:
-        return self._frontier.z(point.values)
+        return self._front.z(point.values)
 
     def begin(self) -> None:
         self._turn.ask_rates(self._state.point.values, [(j, self._state.primary) for j in self._turn.others])
 
     def finish(self, reason: str) -> None:
-        slopes = self._belief.proxy_at(self._z(self._state.point)).slopes / self._frontier.span
+        slopes = self._belief.proxy_at(self._z(self._state.point)).slopes / self._front.span
         told = {j for rate in self._known.rates if rate.value for j in (rate.gain, rate.pay)}
         primary = self._state.primary
         self._turn.finish(
@@ -69,18 +69,18 @@ class Adaptive:
 
     def _next(self, compared: ParetoPoint | None = None) -> None:
         """Offer a better point, or ask the most telling question, or stop."""
-        frontier, belief = self._frontier, self._belief
-        rounds = self._state.questions / len(frontier.conflicting)
+        front, belief = self._front, self._belief
+        rounds = self._state.questions / len(front.conflicting)
         if rounds >= _MOST_ROUNDS:
             self.finish("limit")
             return
         pool = [
             self._state.point,
             *self._state.shown,
-            *frontier.atlas.points[:: 2 if frontier.model.convex else 1],
+            *front.landmarks,
         ]
-        z = frontier.z(np.array([point.values for point in pool]))
-        best = evidence.favourite(frontier, belief, pool[belief.likeliest_best(z[0], z)], self._state.shown)
+        z = front.z(np.array([point.values for point in pool]))
+        best = evidence.favourite(front, belief, pool[belief.likeliest_best(z[0], z)], self._state.shown)
         noticeable, gain = max(belief.noticeable, _LEAST_REGRET), self._expected_gain(best)
         is_better = gain > noticeable
         # A point just turned down comes again at once only if all the other answers speak for it.
@@ -149,7 +149,7 @@ class Adaptive:
     def _ask_here_if_far(self, outlook: Outlook) -> bool:
         """Test the belief with rates wherever it has led far from all rates so far."""
         current, primary = self._state.point, self._state.primary
-        away = np.abs(self._z(current) - self._frontier.z(np.array([rate.at for rate in self._known.rates])))
+        away = np.abs(self._z(current) - self._front.z(np.array([rate.at for rate in self._known.rates])))
         nearest = away[away.max(axis=1).argmin()]
         if nearest.max() < _FAR:
             return False
@@ -170,7 +170,7 @@ class Adaptive:
         pairs, worth = outlook.rates(at)
         # Rates are easiest at the current point, so another must be well worth it.
         other = compared if compared and compared is not at else best
-        if not self._frontier.is_dominated(other, self._state.shown):
+        if not self._front.is_dominated(other, self._state.shown):
             there, worth_there = outlook.rates(other)
             if worth_there > 1.5 * worth:
                 at, text, pairs, worth = other, _ELSEWHERE, there, worth_there
@@ -186,7 +186,7 @@ class Adaptive:
 
     def _may_offer(self, point: ParetoPoint, refusals: int) -> bool:
         """Whether it is Pareto optimal as far as is known, and was turned down at most so many times."""
-        current, span = self._state.point.values, self._frontier.span
+        current, span = self._state.point.values, self._front.span
         distance = np.abs((point.values - current) / span).max()
         refused = sum(
             np.array_equal(each.current, current)
@@ -194,7 +194,5 @@ class Adaptive:
             for each in self._known.comparisons
         )
         return bool(
-            distance > 1e-4
-            and refused <= refusals
-            and not self._frontier.is_dominated(point, self._state.shown)
+            distance > 1e-4 and refused <= refusals and not self._front.is_dominated(point, self._state.shown)
         )

@@ -32,10 +32,10 @@ def is_answerable(asked: list[Rate], pair: Pair) -> bool:
 class Outlook:
     def __init__(self, turn: Turn, belief: Belief, best: ParetoPoint, pool: list[ParetoPoint]) -> None:
         """The pool starts with the current point."""
-        frontier, self._primary, self._asked = turn.frontier, turn.state.primary, turn.state.evidence.rates
-        near = [best, *rivals(frontier, belief, best)]
-        self._frontier, self._belief, self._points, self._here = frontier, belief, near + pool, len(near)
-        self._z = frontier.z(np.array([point.values for point in self._points]))
+        front, self._primary, self._asked = turn.front, turn.state.primary, turn.state.evidence.rates
+        near = [best, *rivals(front, belief, best)]
+        self._front, self._belief, self._points, self._here = front, belief, near + pool, len(near)
+        self._z = front.z(np.array([point.values for point in self._points]))
         self._gains = belief.gains(self._z[0], self._z)
         self.at_stake = float(belief.weights @ self._gains.max(axis=1))
         """What knowing the DM exactly would gain over the best guess."""
@@ -64,11 +64,11 @@ class Outlook:
         if not allowed:
             return [], 0.0
         gain, pay = np.array(allowed).T
-        slopes = self._centred(self._belief.log_slopes(self._frontier.z(at.values)[None])[:, :, 0].T)
+        slopes = self._centred(self._belief.log_slopes(self._front.z(at.values)[None])[:, :, 0].T)
         among, towards, noise = slopes.T @ slopes, slopes.T @ self._stakes, self._belief.rate_variance
         ease, linked = np.where(pay == self._primary, _EASIER_IN_PRIMARY, 1.0), np.arange(len(among))
         for rate in self._asked:
-            if rate.value and np.abs((rate.at - at.values) / self._frontier.span).max() < 1e-4:
+            if rate.value and np.abs((rate.at - at.values) / self._front.span).max() < 1e-4:
                 linked[linked == linked[rate.gain]] = linked[rate.pay]
         chosen: dict[Pair, float] = {}
         while (is_new := linked[gain] != linked[pay]).any():

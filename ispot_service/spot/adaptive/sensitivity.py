@@ -4,28 +4,25 @@ import numpy as np
 
 from ispot_protocol.options import Options
 from ispot_protocol.records import Sensitivity, Shift
-from ispot_service.frontier.frontier import Frontier
-from ispot_service.frontier.presenting import named
-from ispot_service.solvers.program import Proxy
+from ispot_service.frontier.front import Front
+from ispot_service.solvers.proxy import Proxy
 from ispot_service.spot.adaptive import evidence
 from ispot_service.spot.state import decode
 
 _FACTORS = (0.8, 1.2)
 
 
-def sensitivity(frontier: Frontier, options: Options, stored: str) -> Sensitivity:
+def sensitivity(front: Front, options: Options, stored: str) -> Sensitivity:
     state = decode(stored)
     point, known = state.point, state.evidence
-    z = frontier.z(point.values)
-    curvature = evidence.learn(frontier, options, known.rates, known.comparisons, point).proxy_at(z).curvature
+    z = front.z(point.values)
+    curvature = evidence.learn(front, options, known.rates, known.comparisons, point).proxy_at(z).curvature
     # With the point's own prices as slopes, the point is the optimum until a rate is changed.
-    proxy = Proxy(point.prices * frontier.span, curvature, z)
+    proxy = Proxy(point.prices * front.span, curvature, z)
     shifts = []
-    for j in (j for j in frontier.conflicting if j != state.primary):
+    for j in (j for j in front.conflicting if j != state.primary):
         for factor in _FACTORS:
-            if moved := frontier.best_for(
-                proxy.tilted(np.log(factor) * np.eye(len(z))[j]), point, state.shown
-            ):
-                name = frontier.model.names[j]
-                shifts.append(Shift(objective=name, factor=factor, objectives=named(frontier, moved.values)))
+            if moved := front.best_for(proxy.tilted(np.log(factor) * np.eye(len(z))[j]), point, state.shown):
+                name = front.names[j]
+                shifts.append(Shift(objective=name, factor=factor, objectives=front.named(moved.values)))
     return Sensitivity(shifts=shifts)

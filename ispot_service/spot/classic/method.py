@@ -22,7 +22,7 @@ _MOST_HALVINGS = 6
 class Classic:
     def __init__(self, turn: Turn) -> None:
         self._turn = turn
-        self._frontier, self._options, self._state = turn.frontier, turn.options, turn.state
+        self._front, self._options, self._state = turn.front, turn.options, turn.state
         self._primary, self._others = turn.state.primary, turn.others
 
     @property
@@ -86,8 +86,8 @@ class Classic:
 
     def _find_direction(self) -> bool:
         """Step 6: stop where the rates equal the trade-offs, or else go along their difference."""
-        point, span = self._state.point, self._frontier.span
-        direction = np.zeros(self._frontier.count)
+        point, span = self._state.point, self._front.span
+        direction = np.zeros(self._front.count)
         for j, rate in zip(self._others, self._work.rates[0], strict=True):
             direction[j] = point.prices[j] / point.prices[self._primary] - rate if rate else 0.0
         if not any(self._work.rates[0]):
@@ -106,7 +106,7 @@ class Classic:
     def _full_step(self) -> float:
         """The step that takes one objective across its whole range."""
         assert self._work.direction is not None
-        return 1 / float(np.abs(self._work.direction / self._frontier.span).max())
+        return 1 / float(np.abs(self._work.direction / self._front.span).max())
 
     @property
     def _largest_step(self) -> float:
@@ -116,7 +116,7 @@ class Classic:
         assert self._work.direction is not None
         point = self._state.point
         levels = point.values + step * self._work.direction
-        return self._frontier.constrained(self._primary, levels, point, self._state.shown) if step else point
+        return self._front.constrained(self._primary, levels, point, self._state.shown) if step else point
 
     def _place_probes(self) -> bool:
         """Step 7: the Pareto points at one and at two initial steps."""
@@ -131,13 +131,13 @@ class Classic:
         return False
 
     def _has_moved(self, point: ParetoPoint) -> bool:
-        return bool(np.abs((point.values - self._state.point.values) / self._frontier.span).max() > 1e-6)
+        return bool(np.abs((point.values - self._state.point.values) / self._front.span).max() > 1e-6)
 
     def _fit(self) -> proxies.LocalProxy:
-        frontier, point = self._frontier, self._state.point
-        zero = np.where(frontier.ideal > 1e-6 * frontier.span, 0.0, frontier.ideal - frontier.span)
+        front, point = self._front, self._state.point
+        zero = np.where(front.ideal > 1e-6 * front.span, 0.0, front.ideal - front.span)
         limits = with_given(
-            frontier, np.maximum(frontier.nadir, point.values) + frontier.span, self._options.log_limits
+            front, np.maximum(front.nadir, point.values) + front.span, self._options.log_limits
         )
         frame = proxies.Frame(point.values, zero, limits)
         # "Can't say" at the point means that the DM has no quarrel with the trade-off there.

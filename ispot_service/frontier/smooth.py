@@ -5,28 +5,32 @@ from functools import cached_property
 
 import numpy as np
 
+from ispot_protocol.messages import Point, VariableInfo
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
 from ispot_service.frontier.atlas import Atlas, scattered_starts, spread_proxies
+from ispot_service.frontier.front import Front
 from ispot_service.frontier.payoff import Report, payoff_table, warnings
 from ispot_service.frontier.points import ParetoPoint
+from ispot_service.frontier.presenting import unique_multipliers, variable_infos
+from ispot_service.modeling.binding import Binding
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
-from ispot_service.solvers.program import LEAST_SLOPE, Proxy, ProxyProgram, Solution, WeightedProgram
+from ispot_service.solvers.program import ProxyProgram, Solution, WeightedProgram
+from ispot_service.solvers.proxy import LEAST_SLOPE, Proxy
 
 
-class Frontier:
-    """z is the objectives scaled to run from 0 at the ideal to 1 at the nadir."""
-
+class SmoothFront(Front):
     def __init__(
         self, problem: Problem, options: Options, report: Report = lambda *_: None, *, survey: bool = True
     ) -> None:
+        super().__init__(problem)
         self.model = model = Model(problem)
+        self.is_global = model.convex
         self._options = options
         self._weighted = WeightedProgram(model, options)
         self._payoff = payoff = payoff_table(self._weighted, report)
         self.scaling = payoff.scaling
-        self.count = len(model.names)
         self.conflicting = payoff.conflicting
         self.warnings = warnings(model, payoff)
         self.ideal = payoff.scaling.origin + model.offsets
@@ -39,10 +43,34 @@ class Frontier:
         if self.conflicting and survey:
             report("Mapping the Pareto front", self.count + 1, self.count + 2)
             self._survey()
+        self.sample = self.atlas.points
 
-    def z(self, values: Array) -> Array:
-        scaled: Array = (values - self.ideal) / self.span
-        return scaled
+    @property
+    def size(self) -> int:
+        return self.model.size
+
+    @property
+    def landmarks(self) -> list[ParetoPoint]:
+        return self.sample[:: 2 if self.model.convex else 1]
+
+    def variable_infos(self) -> list[VariableInfo]:
+        return variable_infos(self.model)
+
+    def binding(self, point: ParetoPoint) -> list[str]:
+        return self._binding(point).names()
+
+    def _binding(self, point: ParetoPoint) -> Binding:
+        return Binding(self.model, self.scaling, self.model.completed(point.x))
+
+    def present(self, point: ParetoPoint, primary: int) -> Point:
+        others = [j for j in self.conflicting if j != primary]
+        tradeoffs: dict[str, float | None] = {n: None for j, n in enumerate(self.names) if j != primary}
+        for j in unique_multipliers(self.model, self.scaling, self._binding(point), others):
+            tradeoffs[self.names[j]] = float(point.prices[j] / point.prices[primary])
+        variables = self.model.named_variables(point.x + 0.0)
+        return Point.model_construct(
+            objectives=self.named(point.values), variables=variables, tradeoffs=tradeoffs
+        )
 
     def constrained(
         self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
