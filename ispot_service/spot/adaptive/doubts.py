@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ispot_service.spot.adaptive import tuning
 from ispot_service.spot.adaptive.belief import Belief
 from ispot_service.spot.state import Rate
 from ispot_service.spot.turn import Turn
 
 REPEAT = "repeat"
-_DISAGREEMENT = 3.0
 
 
 def note_surprise(turn: Turn, belief: Belief) -> None:
@@ -24,7 +24,7 @@ def note_surprise(turn: Turn, belief: Belief) -> None:
     )
     if is_reversal:
         turn.notice("Earlier you chose the other way between these two points. If this was a slip, undo it.")
-    elif belief.last_surprise > 0.995:
+    elif belief.last_surprise > tuning.SURELY_A_SLIP:
         turn.notice("That choice goes against your other answers. If it was a slip, undo it.")
 
 
@@ -36,7 +36,11 @@ def query(turn: Turn, belief: Belief) -> bool:
     known.dispute = []
     given = [index for index, rate in enumerate(known.rates) if rate.value]
     chances = belief.blunder_chances * [not known.rates[index].doubted for index in given]
-    if not turn.options.consistency_check or chances.sum() < 0.6 or chances.max() < 0.3:
+    if (
+        not turn.options.consistency_check
+        or chances.sum() < tuning.SOME_BLUNDER
+        or chances.max() < tuning.THIS_BLUNDER
+    ):
         return False
     known.dispute = [given[int(chances.argmax())]]
     suspect = known.rates[known.dispute[0]]
@@ -47,7 +51,10 @@ def query(turn: Turn, belief: Belief) -> bool:
 
 
 def _put_dispute(turn: Turn, first: Rate, second: Rate) -> bool:
-    if not (first.value and second.value) or 1 / _DISAGREEMENT < first.value / second.value < _DISAGREEMENT:
+    if (
+        not (first.value and second.value)
+        or 1 / tuning.DISAGREEMENT < first.value / second.value < tuning.DISAGREEMENT
+    ):
         return False
     text = "Two answers disagree. First you said that {}; then that {}.".format(
         *map(turn.in_words, (first, second))

@@ -8,6 +8,7 @@ import numpy as np
 from ispot_protocol.options import Options
 from ispot_service.frontier.front import Front
 from ispot_service.frontier.points import ParetoPoint
+from ispot_service.spot.adaptive import tuning
 from ispot_service.spot.adaptive.belief import Belief, Comparisons
 from ispot_service.spot.adaptive.posterior import Rates, ScaledRate
 from ispot_service.spot.state import Comparison, Rate
@@ -52,8 +53,8 @@ def _scaled(front: Front, rate: Rate, value: float, digits: int) -> ScaledRate:
 
 def favourite(front: Front, belief: Belief, start: ParetoPoint, known: Sequence[ParetoPoint]) -> ParetoPoint:
     """Maximise the proxy, fit it anew where that leads, and repeat until the point stays."""
-    point = start
-    for attempt in range(4):
+    point, (exact, for_noise) = start, tuning.STAYS
+    for attempt in range(tuning.MOST_REFITS):
         z = front.z(point.values)
         proxy = belief.proxy_at(z)
         found = front.descend(proxy, point) if attempt else front.best_for(proxy, point, known)
@@ -61,11 +62,13 @@ def favourite(front: Front, belief: Belief, start: ParetoPoint, known: Sequence[
             break
         target = front.z(found.values)
         distance = np.abs(target - z).max()
-        # Far from where it was fitted, the proxy can overshoot.
-        if distance > 0.1 and belief.weights @ belief.gains(z, target[None])[:, 0] < -2e-3:
+        if (
+            distance > tuning.LONG_STRIDE
+            and belief.weights @ belief.gains(z, target[None])[:, 0] < -tuning.OVERSHOOT
+        ):
             break
         point = found
-        if distance < 0.003 + 0.2 * belief.precision:
+        if distance < exact + for_noise * belief.precision:
             break
     return point
 
@@ -79,6 +82,11 @@ def rivals(front: Front, belief: Belief, best: ParetoPoint) -> list[ParetoPoint]
     slopes -= (slopes @ belief.weights)[:, None]
     variances, axes = np.linalg.eigh((slopes * belief.weights) @ slopes.T)
     shifts = np.zeros((len(live), front.count))
-    shifts[:, live] = 1.2 * (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T / math.sqrt(1 - 1 / len(live))
+    shifts[:, live] = (
+        tuning.RIVAL_SHIFT
+        * (axes * np.sqrt(np.maximum(variances, 0)))
+        @ axes.T
+        / math.sqrt(1 - 1 / len(live))
+    )
     found = (front.descend(proxy.tilted(shift), best) for shift in shifts)
     return [point for point in found if point]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.modeling.numeric import Array
+from ispot_service.spot.adaptive import tuning
 from ispot_service.spot.adaptive.belief import Belief
 from ispot_service.spot.adaptive.evidence import rivals
 from ispot_service.spot.state import Rate
@@ -17,9 +18,6 @@ from ispot_service.spot.turn import Turn
 
 Pair = tuple[int, int]
 """(gain, pay)"""
-
-_EASIER_IN_PRIMARY = 1.15
-_MOST_RIVALS = 12
 
 
 def is_answerable(asked: list[Rate], pair: Pair) -> bool:
@@ -40,7 +38,7 @@ class Outlook:
         self.at_stake = float(belief.weights @ self._gains.max(axis=1))
         """What knowing the DM exactly would gain over the best guess."""
         self._improvements = belief.weights @ np.maximum(self._gains, 0)
-        leading = np.argsort(-self._improvements)[:_MOST_RIVALS]
+        leading = np.argsort(-self._improvements)[: tuning.MOST_RIVALS]
         self._stakes = self._centred(self._gains[:, leading])
         self._worth = self._improvements[leading] / ((self._stakes**2).sum(axis=0) + 1e-30)
 
@@ -54,9 +52,16 @@ class Outlook:
         """The points most worth offering, for what the answer tells and for the move that it may bring."""
         gains = self._gains - self._gains[:, [self._here]]
         verdicts = self._centred(np.tanh(gains / (2 * self._belief.blindness[:, None])))
-        worths = (verdicts.T @ self._stakes) ** 2 @ self._worth / ((verdicts**2).sum(axis=0) + 0.25)
-        worths += 0.5 * self._belief.weights @ np.maximum(gains, 0)
-        return [(self._points[index], float(worths[index])) for index in np.argsort(-worths)[:4].tolist()]
+        worths = (
+            (verdicts.T @ self._stakes) ** 2
+            @ self._worth
+            / ((verdicts**2).sum(axis=0) + tuning.VERDICT_NOISE)
+        )
+        worths += tuning.MOVE_WORTH * self._belief.weights @ np.maximum(gains, 0)
+        return [
+            (self._points[index], float(worths[index]))
+            for index in np.argsort(-worths)[: tuning.MOST_OFFERS].tolist()
+        ]
 
     def rates(self, at: ParetoPoint) -> tuple[list[Pair], float]:
         """The pairs to ask at a point, and the worth of the best. None follows from others asked there."""
@@ -66,17 +71,18 @@ class Outlook:
         gain, pay = np.array(allowed).T
         slopes = self._centred(self._belief.log_slopes(self._front.z(at.values)[None])[:, :, 0].T)
         among, towards, noise = slopes.T @ slopes, slopes.T @ self._stakes, self._belief.rate_variance
-        ease, linked = np.where(pay == self._primary, _EASIER_IN_PRIMARY, 1.0), np.arange(len(among))
+        ease, linked = np.where(pay == self._primary, tuning.EASIER_IN_PRIMARY, 1.0), np.arange(len(among))
         for rate in self._asked:
-            if rate.value and np.abs((rate.at - at.values) / self._front.span).max() < 1e-4:
+            if rate.value and np.abs((rate.at - at.values) / self._front.span).max() < tuning.LEAST_DISTANCE:
                 linked[linked == linked[rate.gain]] = linked[rate.pay]
+        exact, for_noise, most = tuning.LESSER_RATE
+        least_share = min(most, exact + for_noise * noise)
         chosen: dict[Pair, float] = {}
         while (is_new := linked[gain] != linked[pay]).any():
             variance = among[gain, gain] + among[pay, pay] - 2 * among[gain, pay] + noise
             worth = (towards[gain] - towards[pay]) ** 2 @ self._worth / variance * is_new
             best = int((worth * ease).argmax())
-            # A precise DM's lesser rates are still worth having: they won't need asking twice.
-            if worth[best] <= min(0.2, 0.003 + 15 * noise) * max(chosen.values(), default=0):
+            if worth[best] <= least_share * max(chosen.values(), default=0):
                 break
             a, b = allowed[best]
             chosen[a, b] = float(worth[best])
@@ -92,6 +98,6 @@ class Outlook:
 
     def _movable_pairs(self) -> list[Pair]:
         """Of the objectives that differ between the points still in the running."""
-        stakes = self._improvements @ (np.abs(self._z - self._z[0]) > 1e-4)
-        movable = np.flatnonzero(stakes > 0.05 * stakes.max()).tolist()
+        stakes = self._improvements @ (np.abs(self._z - self._z[0]) > tuning.LEAST_DISTANCE)
+        movable = np.flatnonzero(stakes > tuning.MOVABLE * stakes.max()).tolist()
         return [(a, b) if b == self._primary else (b, a) for a, b in itertools.combinations(movable, 2)]

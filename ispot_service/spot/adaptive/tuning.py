@@ -1,0 +1,96 @@
+"""The numbers that steer the questions. `make bench ONLY=regret` shows what a change to one does.
+
+A regret is a share of what the average corner of the front loses. A distance is the largest change in z.
+A round is as many questions as there are objectives. The priors stand with the model that they belong
+to, in preferences.py and posterior.py.
+"""
+
+# Finding the best guess
+
+MOST_REFITS = 4
+"""The proxy is fitted anew where it has led, at most so often ..."""
+STAYS = (0.003, 0.2)
+"""... or until the point moves less than this distance, and so much more for each unit of the DM's noise."""
+LONG_STRIDE = 0.1
+"""So far from where it was fitted, the proxy can overshoot ..."""
+OVERSHOOT = 2e-3
+"""... and a stride that the belief expects to lose this much is not taken."""
+
+# Offering a point
+
+LEAST_REGRET = 3e-5
+"""Less is not worth a question, however precise the DM."""
+LEAST_DISTANCE = 1e-4
+"""Points nearer than this are one point."""
+SAME_OFFER = 0.15
+"""Two offers are the same one if they lie apart by less than this share of the move."""
+MOST_REFUSALS = 2
+"""An offer may come again after so many, since a refusal can be a slip."""
+STRONG_CASE = 10.0
+"""A point just turned down comes again at once only for a gain of so many noticeable ones."""
+OFFER_FIRST = 0.3
+"""A move whose gain is this share of the stakes comes before further questions."""
+
+# Choosing a question
+
+FAR = 0.2
+"""Beyond this distance, what a rate says of another point is a guess."""
+WORTH_A_PROBE = 0.1
+"""A shorter first move shows too little of the curvature to pay for a second set of rates."""
+MOVED = 0.01
+"""An objective that has changed less than this since the nearest rate is not asked about anew."""
+EASIER_HERE = 1.5
+"""Rates are easiest at the current point, so another must tell this many times as much."""
+EASIER_IN_PRIMARY = 1.15
+"""Likewise for paying in any objective but the primary one."""
+CURVATURE_WORTH = 0.002
+"""A precise rate also tells of the curvature. Its worth doubles when its variance is down to this."""
+MOST_PREMIUM = 10.0
+"""The most by which that multiplies a rate's worth."""
+MOST_RIVALS = 12
+"""The stakes are taken over the leading rivals only: the rest cost time and change no choice."""
+RIVAL_SHIFT = 1.2
+"""Rivals are the optima of slopes that are off by so many standard deviations."""
+MOVABLE = 0.05
+"""An objective is asked about if its share of the stakes is at least this, against the largest."""
+LESSER_RATE = (0.003, 15.0, 0.2)
+"""A further rate joins a request if it is worth this share of the first: the share for an exact DM, whose
+rates never need asking twice; its rise with the variance of the DM's rates; and its most."""
+VERDICT_NOISE = 0.25
+"""The variance of a comparison, on a scale from -1 to 1, that no preference explains."""
+MOVE_WORTH = 0.5
+"""The share of its expected gain that a comparison earns for the move that it may bring."""
+MOST_OFFERS = 4
+"""If none of so many leading comparisons may be offered, rates are asked."""
+
+# Doubting an answer
+
+SOME_BLUNDER = 0.6
+"""A rate is asked again when the chances of a blunder add up to this ..."""
+THIS_BLUNDER = 0.3
+"""... and one rate alone has this much."""
+DISAGREEMENT = 3.0
+"""A repeat that differs by this factor is put to the DM."""
+MAY_BE_A_SLIP = 0.9
+"""After a comparison this unlikely, the session does not end."""
+SURELY_A_SLIP = 0.995
+"""After one this unlikely, the DM is told."""
+
+# Stopping
+
+MOST_ROUNDS = 12
+"""The end of every session."""
+ENOUGH = 0.8
+"""Stakes below this share of what the DM would notice end the session ..."""
+MOST_ENOUGH = 4e-4
+"""... but a rough DM gets no larger allowance than this, since one blunder can hide a large regret."""
+USUAL_ROUNDS = 3.5
+"""The allowance has doubled after so many rounds, and then grows with their fourth power."""
+ROUGH_ROUNDS = (2.5, 9.0)
+"""A rough DM's usual rounds instead: this base, and so many more for each unit of noise."""
+PATIENT_REFUSALS = 2
+"""Each offer declined in a row beyond so many ..."""
+WEARINESS = 1.3
+"""... multiplies the allowance by this."""
+ROUGH = 0.15
+"""A DM with more noise than this gives two rates an objective, so that a blunder meets a contradiction."""
