@@ -19,3 +19,41 @@ def dispatch(rows, *, linear=False):
         "objectives": {"cost": {"minimize": f"sum({cost})"}, "emission": {"minimize": f"sum({emission})"}},
         "constraints": {"balance": "sum(p) == demand"},
     }
+
+
+def transport(plants, customers):
+    """Ship from each plant to each customer, at least cost, CO2 and risk."""
+    rng, names = np.random.default_rng([plants, customers]), [f"from{k}" for k in range(plants)]
+    table = {"demand": rng.integers(10, 100, customers).astype(float).tolist()}
+    for kind in ("cost", "co2", "risk"):
+        table |= {f"{kind}_{name}": rng.uniform(1, 10, customers).round(2).tolist() for name in names}
+    capacity = round(1.3 * sum(table["demand"]) / plants)
+    return {
+        "name": f"transport-{plants}-by-{customers}",
+        "tables": {"to": table},
+        "variables": {name: {"over": "to", "lower": 0} for name in names},
+        "objectives": {
+            kind: {"minimize": " + ".join(f"to.{kind}_{name} @ {name}" for name in names)}
+            for kind in ("cost", "co2", "risk")
+        },
+        "constraints": {"demand": f"{' + '.join(names)} == to.demand"}
+        | {f"capacity_{name}": f"sum({name}) <= {capacity}" for name in names},
+    }
+
+
+def mean_variance(assets):
+    """A long-only portfolio whose covariance comes from ten factors, and so is dense."""
+    rng = np.random.default_rng(assets)
+    loadings = rng.normal(0, 0.04, (assets, 10)) + np.eye(10)[0] * 0.1
+    covariance = loadings @ loadings.T + np.diag(rng.uniform(0.1, 0.3, assets) ** 2)
+    return {
+        "name": f"mean-variance-{assets}",
+        "tables": {"assets": {"mean": rng.uniform(0.02, 0.15, assets).tolist()}},
+        "parameters": {"covariance": covariance.tolist()},
+        "variables": {"w": {"over": "assets", "lower": 0, "upper": 1}},
+        "objectives": {
+            "gain": {"maximize": "assets.mean @ w"},
+            "variance": {"minimize": "w @ covariance @ w"},
+        },
+        "constraints": {"whole": "sum(w) == 1"},
+    }

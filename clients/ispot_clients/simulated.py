@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from ispot_clients.decision_maker import DecisionMaker, Notice
 from ispot_clients.utility import Utility, compile_utility
+from ispot_clients.wording import span_of
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import ConfirmImprovement, ObjectiveInfo, Preference, RequestMrs, SessionStarted
 
@@ -58,6 +59,9 @@ class SimulatedDM(DecisionMaker):
         )
 
     def _corner_regret(self, front: list[dict[str, float]]) -> float:
+        # A penalty's huge values would make every difference that matters look too small to notice.
+        zoomed = [o for o in self._objectives.values() if o.scale]
+        front = [v for v in front if all(abs(v[o.name] - o.ideal) <= 2 * span_of(o) for o in zoomed)] or front
         corners = [
             min(front, key=lambda values: abs(values[o.name] - o.ideal)) for o in self._objectives.values()
         ]
@@ -72,7 +76,7 @@ class SimulatedDM(DecisionMaker):
 
     def _slope(self, values: Mapping[str, float], objective: ObjectiveInfo) -> float:
         """The utility gained as the objective gets a unit better, by a fourth-order central difference."""
-        name, span = objective.name, abs(objective.ideal - objective.nadir)
+        name, span = objective.name, span_of(objective)
         for share in (1e-3, 1e-6):
             step = share * span * (1 if objective.sense == "maximize" else -1)
             far_up, up, down, far_down = (
@@ -84,8 +88,9 @@ class SimulatedDM(DecisionMaker):
         raise IspotError("invalid_options", f"utility: has no value near {name} = {values[name]:g}.")
 
     async def rates(self, request: RequestMrs) -> list[float]:
+        self._objectives |= {objective.name: objective for objective in request.ranges or []}
         names = dict.fromkeys(name for pair in request.pairs for name in (pair.gain, pair.pay))
-        spans = {name: abs(self._objectives[name].ideal - self._objectives[name].nadir) for name in names}
+        spans = {name: span_of(self._objectives[name]) for name in names}
         slopes = {name: self._slope(request.at, self._objectives[name]) for name in names}
         steepest = max(abs(slopes[name]) * spans[name] for name in names) or 1.0
         for name in (name for name in names if slopes[name] * spans[name] < -1e-6 * steepest):
@@ -115,6 +120,7 @@ def _drawn_utility(objectives: list[ObjectiveInfo], seed: int) -> Utility:
     weighted = [(o, draws.uniform(0.2, 1)) for o in objectives if o.nadir != o.ideal]
     return lambda values: (
         -sum(
-            weight * math.exp(2 * (values[o.name] - o.ideal) / (o.nadir - o.ideal)) for o, weight in weighted
+            weight * math.exp(2 * (values[o.name] - o.ideal) / math.copysign(span_of(o), o.nadir - o.ideal))
+            for o, weight in weighted
         )
     )

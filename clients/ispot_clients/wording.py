@@ -25,14 +25,19 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\
 VERDICTS = {"candidate": "better", "current": "worse", "equal": "about the same"}
 NO_SINGLE_PRICE = "No single price: this point is on an edge or corner of the Pareto set."
 LOCAL_OPTIMALITY = (
-    "The model is not proven convex, so Pareto optimality is local: "
-    "no point found from many starts dominates this one."
+    "Pareto optimality is local: no point found from many starts dominates this one, "
+    "but the model is not proven convex, and no proof was quick."
 )
 
 
 def printable(text: str) -> str:
     """Control characters are spelt out, so that a name can't drive a terminal or reorder a line."""
     return _CONTROLS.sub(lambda match: ascii(match.group())[1:-1], text)
+
+
+def span_of(objective: ObjectiveInfo) -> float:
+    """The size of the range, or of the part of it that is of interest."""
+    return objective.scale or abs(objective.nadir - objective.ideal)
 
 
 class Wording:
@@ -52,7 +57,7 @@ class Wording:
         return label[0].lower() + label[1:] if label[1:].islower() and label[1:2].isalpha() else label or name
 
     def span(self, name: str) -> float:
-        return abs(self.objectives[name].nadir - self.objectives[name].ideal)
+        return span_of(self.objectives[name])
 
     def number(self, name: str, value: float, digits: int = 4) -> str:
         span = self.span(name)
@@ -67,9 +72,14 @@ class Wording:
         return with_unit(significant(amount), self.objectives[name].unit)
 
     def goodness(self, name: str, value: float) -> float:
-        """From 0 at the worst to 1 at the best."""
+        """From 0 at the worst to 1 at the best; in logarithms where the worst dwarfs the rest."""
         objective = self.objectives[name]
         span = objective.ideal - objective.nadir
+        if scale := objective.scale:
+            return max(
+                0.0,
+                1 - math.log1p(9 * abs(value - objective.ideal) / scale) / math.log1p(9 * abs(span) / scale),
+            )
         return min(1.0, max(0.0, (value - objective.nadir) / span)) if abs(span) > 1e-12 * abs(value) else 1.0
 
     def change(self, name: str, before: float, after: float) -> tuple[str, str]:

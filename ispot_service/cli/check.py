@@ -12,8 +12,9 @@ from ispot_clients.wording import Wording
 from ispot_service.cli import arguments as flags
 from ispot_service.cli.places import faults_of
 from ispot_service.frontier.kinds import front_of
-from ispot_service.frontier.smooth import SmoothFront
 
+_CONVEX = "The model is convex, so every optimum is global."
+_PROVEN = "The model is not proven convex, but each best value is proven to be the global one."
 _NOT_PROVEN = "The model is not proven convex, so these are the best of several starts."
 
 
@@ -24,15 +25,14 @@ def check(arguments: Namespace) -> None:
         np.errstate(all="ignore"),
         Screen(stderr=True).busy("Checking") as report,
     ):
-        front = front_of(problem, flags.options(arguments), report, survey=False)
-    assert isinstance(front, SmoothFront)
+        front = front_of(problem, flags.options(arguments), report, ranges_only=True)
     model = front.model
     best = None if front.conflicting else front.present(front.balanced, 0)
     if arguments.json:
         found = {
             "ideal": front.named(front.ideal),
             "nadir": front.named(front.nadir),
-            "optimality": "global" if model.convex else "local",
+            "optimality": "global" if front.has_proven_ideal else "local",
             "warnings": front.warnings,
         }
         print(json.dumps(found | ({"point": best.model_dump()} if best else {})))
@@ -49,6 +49,6 @@ def check(arguments: Namespace) -> None:
     screen.show(
         table(["Objective", "Sense", ">Best (ideal)", ">Worst (nadir)"], rows),
         views.variables(front.variable_infos(), best) if best else None,
-        "The model is convex, so every optimum is global." if model.convex else _NOT_PROVEN,
+        _CONVEX if model.convex else _PROVEN if front.has_proven_ideal else _NOT_PROVEN,
         *(text(f"Note: {warning}", "yellow") for warning in front.warnings),
     )

@@ -20,7 +20,7 @@ from ispot_service.solvers.optimum import Optimum, solve_one
 
 _MOST_PRICES = 20
 _VERDICTS = {
-    "global": "optimal. The model is convex, so the optimum is global.",
+    "global": "optimal, and proven to be the global optimum.",
     "local": "optimal, locally: the best of several starts on a model that is not proven convex.",
 }
 

@@ -2,9 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import ObjectiveInfo, Point, Values, VariableInfo
 from ispot_protocol.problem import Problem
 from ispot_service.frontier.points import ParetoPoint
@@ -20,8 +23,9 @@ class Front(ABC):
 
     ideal: Array
     nadir: Array
+    """The worst values found on the front. A point that is found later may lie beyond them."""
     span: Array
-    """The unit of each objective in z."""
+    """The unit of each objective in z: its range, or the part of it that is of interest."""
     conflicting: list[int]
     """The objectives that differ between Pareto points."""
     corners: list[ParetoPoint]
@@ -29,7 +33,8 @@ class Front(ABC):
     balanced: ParetoPoint
     is_global: bool
     """Whether every point is Pareto optimal by the way in which it is found."""
-    warnings: list[str]
+    fault: IspotError | None = None
+    """Why no new session may start on it."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -44,8 +49,8 @@ class Front(ABC):
         """The point that the proxy likes best; None if no solve passes."""
 
     @abstractmethod
-    def descend(self, proxy: Proxy, origin: ParetoPoint) -> ParetoPoint | None:
-        """The proxy's optimum next to `origin`. Ask `is_dominated` before it is shown."""
+    def descend(self, proxy: Proxy, origin: ParetoPoint, *, roughly: bool = False) -> ParetoPoint | None:
+        """The proxy's optimum next to `origin`, or `roughly` so. Ask `is_dominated` before it is shown."""
 
     @abstractmethod
     def constrained(
@@ -53,8 +58,24 @@ class Front(ABC):
     ) -> ParetoPoint | None:
         """Solve the epsilon-constraint problem; None if it is infeasible or no solve passes."""
 
+    def is_dominated(self, point: ParetoPoint, known: Sequence[ParetoPoint]) -> bool:
+        return False
+
+    def vetted(self, point: ParetoPoint) -> ParetoPoint:
+        """Before it is shown: the point, or one that dominates it."""
+        return point
+
+    def proven(self, point: ParetoPoint) -> tuple[ParetoPoint, bool]:
+        """The same with more effort, for a result; and whether it is now proven Pareto optimal."""
+        return point, self.is_global
+
     @abstractmethod
-    def is_dominated(self, point: ParetoPoint, known: Sequence[ParetoPoint]) -> bool: ...
+    def framed(self, span: Array | None) -> Self:
+        """A view for one step of one session, with these units of z or else the usual ones."""
+
+    @property
+    @abstractmethod
+    def warnings(self) -> list[str]: ...
 
     @abstractmethod
     def present(self, point: ParetoPoint, primary: int) -> Point: ...
@@ -76,6 +97,11 @@ class Front(ABC):
         """Points that stand for the far parts of the front, which no descent may reach."""
         return self.sample
 
+    @property
+    def is_zoomed(self) -> NDArray[np.bool_]:
+        """For each objective: whether its unit is only a small part of its range."""
+        return 3 * self.span < self.nadir - self.ideal
+
     def z(self, values: Array) -> Array:
         """The objectives from 0 at the ideal, in spans."""
         scaled: Array = (values - self.ideal) / self.span
@@ -84,11 +110,19 @@ class Front(ABC):
     def named(self, values: Array) -> Values:
         return dict(zip(self.names, (values * self.signs + 0.0).tolist(), strict=True))
 
-    def objective_infos(self) -> list[ObjectiveInfo]:
-        ideal, nadir = self.named(self.ideal), self.named(self.nadir)
+    def objective_infos(self, seen: Sequence[Array] = ()) -> list[ObjectiveInfo]:
+        """With ranges that take in the values that a session has `seen`."""
+        best, worst = np.min([self.ideal, *seen], axis=0), np.max([self.nadir, *seen], axis=0)
+        ideal, nadir = self.named(best), self.named(worst)
         return [
             ObjectiveInfo(
-                name=name, sense=o.sense, unit=o.unit, label=o.label, ideal=ideal[name], nadir=nadir[name]
+                name=name,
+                sense=o.sense,
+                unit=o.unit,
+                label=o.label,
+                ideal=ideal[name],
+                nadir=nadir[name],
+                scale=float(self.span[j]) if self.is_zoomed[j] else None,
             )
-            for name, o in self.problem.objectives.items()
+            for j, (name, o) in enumerate(self.problem.objectives.items())
         ]

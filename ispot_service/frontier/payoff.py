@@ -1,79 +1,161 @@
-"""The payoff table: each objective's best point, and from these the ideal, the nadir and the scaling."""
+"""The payoff table: each objective's best point, and from these the ideal and the first ranges."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ispot_protocol.errors import IspotError, some
+from ispot_service.frontier.noise import excess
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
-from ispot_service.modeling.scaling import Scaling, scaling_near
+from ispot_service.modeling.scaling import Scaling, scaling_near, tamed
 from ispot_service.modeling.starts import starts
-from ispot_service.solvers.program import Solution, WeightedProgram
+from ispot_service.solvers.interface import Outcome
+from ispot_service.solvers.program import Program, Solution
 from ispot_service.solvers.proxy import LEAST_SLOPE
-from ispot_service.solvers.single import Attempt, optima, start_count
+from ispot_service.solvers.scip import Prover
+from ispot_service.solvers.single import Attempt, attempts, optima, searched_globally, start_count
+from ispot_service.solvers.unbounded import far_out, refuse_poles
 
 Report = Callable[[str, int, int], None]
+_MOST_ROUNDS = 8
 
 
 @dataclass(frozen=True)
 class Payoff:
     corners: list[Solution]
     scaling: Scaling
-    """Its origin is the ideal point, and its objective sizes reach from there to the nadir."""
+    """Its origin is the ideal point, and its objective sizes reach from there to the corners' worst."""
     conflicting: list[int]
-    """The objectives that differ between Pareto points."""
-    gain: float
-    """Keeps a large model's slopes near one, although each variable moves an objective but little."""
+    """The objectives that differ between the corners."""
     local_optima: list[Array]
-    lopsided: list[int]
-    """The objectives whose range dwarfs all their other values, as when the worst is infinite."""
+    resolution: Array
+    """Smaller differences in an objective are noise, even next to its best value."""
+    is_proven: bool
+    """Whether every best value is a global one."""
 
 
-def payoff_table(program: WeightedProgram, report: Report) -> Payoff:
+def gain_of(model: Model) -> float:
+    """Keeps a large model's slopes near one, although each variable moves an objective but little."""
+    return max(1.0, model.size / 20)
+
+
+def payoff_table(program: Program, prover: Prover | None, report: Report, *, seek_poles: bool) -> Payoff:
     model, count = program.model, len(program.model.names)
-    found = []
+    vertices: list[Array] = []
+    found: list[list[Attempt]] = []
     for objective, name in enumerate(model.names):
         report(f"Finding the best value of {name}", objective, count + 2)
-        found.append(optima(program, objective))
+        if not found and (vertex := program.corner(objective)) is not None:
+            vertices.append(vertex)
+        while len(vertices) <= objective >= len(found):
+            found.append(attempts(program, len(found), found[0] if found else ()))
+    if not found:
+        return _of_vertices(model, vertices)
+    feasible = [a.solution.x for each in found for a in each if a.solution.outcome.feasible]
+    if seek_poles:
+        refuse_poles(model, list(range(count)), feasible)
+    proven = []
+    for j in range(count):
+        scale = _proof_scale(model, j, found)
+        found[j], is_proven = searched_globally(program, prover, j, found[j], scale)
+        proven.append(is_proven)
     report("Finding the worst values", count, count + 2)
-    ideal = np.array([attempts[0].value for attempts in found])
-    near = scaling_near(model, [attempts[0].solution.x for attempts in found])
-    own_sizes = np.array([attempts[0].scaling.objectives[j] for j, attempts in enumerate(found)])
-    # Differences below this are the solver's noise and not a conflict.
-    noise = 1e-7 * np.minimum(own_sizes, near.objectives) + 1e-13 * np.abs(ideal)
-    gain = max(1.0, model.size / 20)
-    origins = [_tied_for_best(attempts, noise[j]) for j, attempts in enumerate(found)]
-    spans = _values(model, [x for tied in origins for x in tied[:1]]).max(axis=0) - ideal
+    return _completed(program, [optima(model, j, each) for j, each in enumerate(found)], all(proven))
 
-    for _ in range(4):
-        scaling = replace(near, origin=ideal, objectives=np.where(spans > noise, spans, near.objectives))
+
+def _proof_scale(model: Model, objective: int, found: list[list[Attempt]]) -> float:
+    """The range so far, unless a penalty or a loose variable has blown it up beyond the local slopes."""
+    best = found[objective][0]
+    others = [each[0].solution.x for each in found]
+    rise = excess(model, best.scaling.variables, objective, best.solution.x, others)
+    own = float(best.scaling.objectives[objective])
+    return max(min(rise, 10 * max(own, abs(best.value))) or own, 1e-6 * abs(best.value), 1e-3 * own)
+
+
+def _of_vertices(model: Model, vertices: list[Array]) -> Payoff:
+    near, count = scaling_near(model, vertices), len(vertices)
+    spans = _spans(model, near, vertices, vertices)
+    scaling = replace(near, origin=_values(model, vertices).min(axis=0), objectives=_or_idle(spans, near))
+    no_duals = np.zeros(model.row_count)
+    corners = [
+        Solution(x, weights + LEAST_SLOPE, no_duals, Outcome(x, no_duals, 0.0, feasible=True, optimal=True))
+        for x, weights in zip(vertices, np.eye(count), strict=True)
+    ]
+    return Payoff(corners, scaling, _conflicting(spans), vertices, 1e-14 * scaling.objectives, is_proven=True)
+
+
+def _completed(program: Program, found: list[list[Attempt]], is_proven: bool) -> Payoff:
+    """Solve the corners on the scale of the last ones until it holds, so that they alone set the scale."""
+    model, count = program.model, len(found)
+    bests = [each[0].solution.x for each in found]
+    own_sizes = np.array([each[0].scaling.objectives[j] for j, each in enumerate(found)])
+    origins = [_tied_for_best(model, j, found) for j in range(count)]
+    points = list(bests)
+    # A best value that is only approached, far out, must set no scale.
+    for j, (best, *_) in enumerate(found):
+        if (is_out := far_out(model, best.solution.x, best.start)).any():
+            reach = 100 * np.maximum(np.abs(best.start), 1) * np.sign(bests[j])
+            points[j], own_sizes[j] = np.where(is_out, reach, bests[j]), np.inf
+            origins[j] = [points[j]]
+    near = scaling_near(model, points)
+    spans, sizes = _spans(model, near, bests, points), near.objectives
+    for _ in range(_MOST_ROUNDS):
+        ideal = _values(model, bests).diagonal()
+        sizes = np.where(spans > 0, spans, np.minimum(sizes, _or_idle(spans, near)))
+        scaling = tamed(model, replace(near, origin=ideal, objectives=sizes), points)
         # Against a huge range, all that happens near an objective's best would weigh next to nothing.
-        favoured = np.diag(np.maximum(1.0, scaling.objectives / (100 * own_sizes)))
-        corners = [_corner(program, scaling, favoured[j], origins[j], gain) for j in range(count)]
-        spans = _values(model, [corner.x for corner in corners]).max(axis=0) - ideal
+        favoured = np.diag(np.clip(sizes / (100 * own_sizes), 1.0, 1e8))
+        corners = [
+            _reaching(model, scaling, j, _corner(program, scaling, favoured[j], origins[j]), found[j][0])
+            for j in range(count)
+        ]
+        points = [corner.x for corner in corners]
         # Ties can hide an objective's range from the table, so let all the others press on it at once.
-        for j in np.flatnonzero(spans <= noise) if count > 2 else []:
-            afar = [corner.x for corner in corners] + (
-                [] if model.convex else starts(model, start_count(model))
-            )
-            corners.append(_corner(program, scaling, 1 - np.eye(count)[j], afar, gain))
-        table = _values(model, [corner.x for corner in corners])
-        ideal = np.minimum(ideal, table.min(axis=0))
-        spans = table.max(axis=0) - ideal
-        if np.all((spans <= noise) | (spans > 0.2 * scaling.objectives)):
+        is_level = _spans(model, near, bests, points) < 1e-3 * near.objectives
+        for j in np.flatnonzero(is_level).tolist() if count > 2 else []:
+            afar = points + ([] if model.convex else starts(model, start_count(model)))
+            loose = np.where(np.arange(count) == j, near.objectives, sizes)
+            if pressed := _corner(program, replace(scaling, objectives=loose), 1 - np.eye(count)[j], afar):
+                corners.append(replace(pressed, weights=pressed.weights * sizes / loose))
+        points = [model.completed(corner.x[: model.own_size]) for corner in corners]
+        table = _values(model, [*bests, *points])
+        bests = [[*bests, *points][row] for row in np.where(np.isfinite(table), table, np.inf).argmin(axis=0)]
+        last, near = near, scaling_near(model, points, dust=1e-3 * near.variables)
+        spans = _spans(model, near, bests, points)
+        has_shrunk = (spans < 0.2 * sizes) & (spans > 0) | (spans > 5 * sizes)
+        if not has_shrunk.any() and np.all(near.variables > 1e-4 * last.variables):
             break
         origins = [[corner.x] for corner in corners]
 
-    conflicting = np.flatnonzero(spans > noise).tolist()
-    final = replace(near, origin=ideal, objectives=np.where(spans > noise, spans, near.objectives))
-    corners = [replace(c, weights=c.weights * final.objectives / scaling.objectives) for c in corners]
-    halfway = _values(model, [np.mean([corner.x for corner in corners], axis=0)])[0] - ideal
-    lopsided = np.flatnonzero(spans > 1e4 * np.maximum(own_sizes, np.abs(halfway))).tolist()
-    local = [attempt.solution.x for attempts in found for attempt in attempts]
-    return Payoff(corners, final, conflicting if conflicting[1:] else [], gain, local, lopsided)
+    final = replace(
+        near, origin=_values(model, bests).diagonal(), objectives=np.where(spans > 0, spans, sizes)
+    )
+    corners = [
+        replace(c, weights=c.weights * final.objectives / sizes, duals=c.duals * final.rows / scaling.rows)
+        for c in corners
+    ]
+    resolution = np.clip(1e-5 * own_sizes, 1e-14 * final.objectives, 1e-7 * final.objectives)
+    local = [attempt.solution.x for each in found for attempt in each]
+    return Payoff(corners, final, _conflicting(spans), local, resolution, is_proven)
+
+
+def _spans(model: Model, near: Scaling, bests: list[Array], points: list[Array]) -> Array:
+    """From each objective's best to its worst at the points; zero where that is noise."""
+    is_real = [excess(model, near.variables, j, best, points) > 0 for j, best in enumerate(bests)]
+    spans = _values(model, points).max(axis=0) - _values(model, bests).diagonal()
+    return np.where(is_real, np.maximum(spans, 0.0), 0.0)
+
+
+def _or_idle(spans: Array, near: Scaling) -> Array:
+    """An objective without a range still needs a unit: a small one, which holds it at its best."""
+    return np.where(spans > 0, spans, 1e-2 * near.objectives)
+
+
+def _conflicting(spans: Array) -> list[int]:
+    """If only one varies, its corner is best in all."""
+    varying: list[int] = np.flatnonzero(spans).tolist()
+    return varying if varying[1:] else []
 
 
 def _values(model: Model, points: list[Array]) -> Array:
@@ -81,58 +163,44 @@ def _values(model: Model, points: list[Array]) -> Array:
     return np.where(np.isfinite(values), values, -np.inf)
 
 
-def _tied_for_best(attempts: list[Attempt], noise: float) -> list[Array]:
+def _tied_for_best(model: Model, objective: int, found: list[list[Attempt]]) -> list[Array]:
+    """Where to start a corner. Another objective's optimum may lie in the basin that breaks the tie best."""
+    best = found[objective][0]
     tied = {
         a.solution.x.round(5).tobytes(): a.solution.x
-        for a in attempts
-        if a.value <= attempts[0].value + noise
+        for a in found[objective]
+        if not excess(model, best.scaling.variables, objective, best.solution.x, [a.solution.x])
     }
-    return list(tied.values())[:6]
+    others = [] if model.convex else [each[0].solution.x for each in found if each[0] is not best]
+    return list(tied.values())[:4] + others[:2]
 
 
-def _corner(
-    program: WeightedProgram, scaling: Scaling, favoured: Array, origins: list[Array], gain: float
-) -> Solution:
+def _corner(program: Program, scaling: Scaling, favoured: Array, origins: list[Array]) -> Solution | None:
     """Of the points that are best in the favoured objectives, one that no other point dominates."""
     model = program.model
     for least in (LEAST_SLOPE, 30 * LEAST_SLOPE):
         cold = np.zeros(model.row_count + len(favoured))
         solutions = [
             program.solve(
-                scaling, favoured + least, model.completed(x[: model.own_size]), duals=cold, gain=gain
+                scaling,
+                favoured + least,
+                model.completed(x[: model.own_size]),
+                duals=cold,
+                gain=gain_of(model),
             )
             for x in origins
         ]
         if passed := [solution for solution in solutions if solution.outcome.optimal]:
             return min(passed, key=lambda solution: solution.outcome.cost)
-    name = model.names[int(favoured.argmax())]
-    cause = solutions[0].outcome.note or "no answer passed the optimality check"
-    raise IspotError("solver_failed", f"objectives.{name}: in completing the payoff table, {cause}.")
+    return None
 
 
-def warnings(model: Model, payoff: Payoff) -> list[str]:
-    """What looks wrong with the objectives, though the model can be solved."""
-    samples = _values(model, [*starts(model, 8), *(corner.x for corner in payoff.corners)])
-    spread = np.ptp(samples, axis=0)
-    is_constant = spread <= 1e-12 * np.abs(samples).max(axis=0)
-    found = [
-        f"Objective {model.names[j]} is constant: no variable moves it." for j in np.flatnonzero(is_constant)
-    ]
-    shapes = (samples - samples.min(axis=0)) / np.where(is_constant, 1.0, spread)
-    found += [
-        f"Objectives {model.names[a]} and {model.names[b]} are the same, apart from units."
-        for a, b in itertools.combinations(np.flatnonzero(~is_constant), 2)
-        if np.abs(shapes[:, a] - shapes[:, b]).max() < 1e-9
-    ]
-    found += [
-        f"The worst value of {model.names[j]} is out of all proportion to its best, which makes for poor "
-        "questions. Add a constraint that rules out what no one would accept."
-        for j in payoff.lopsided
-    ]
-    idle = [name for j, name in enumerate(model.names) if j not in payoff.conflicting and not is_constant[j]]
-    if payoff.conflicting and idle:
-        verb = "conflict" if idle[1:] else "conflicts"
-        found.append(f"{some(idle)} {verb} with no other objective, so will be at best and not asked about.")
-    elif not payoff.conflicting and model.names[1:]:
-        found.append("No objectives conflict: one point is best in all of them.")
-    return found
+def _reaching(
+    model: Model, scaling: Scaling, objective: int, corner: Solution | None, best: Attempt
+) -> Solution:
+    """The corner; or the objective's own optimum, if the corner's solve has lost it, as at a cusp."""
+    value = model.objectives(corner.x[: model.own_size])[objective] if corner else np.inf
+    if corner and value - best.value <= 1e-3 * scaling.objectives[objective]:
+        return corner
+    weights = np.eye(len(model.names))[objective] + LEAST_SLOPE
+    return replace(best.solution, weights=weights, duals=np.zeros(model.row_count))

@@ -138,6 +138,8 @@ class Compiler:
             )
         left, *rest = operands = [self._term(operand) for operand in node.arguments]
         for operator, right, operand in zip(node.operators, rest, node.arguments[1:], strict=True):
+            if operator == "/":
+                self._kinks.note_divisor(right)
             left = (
                 _matrix_product(left, right, operand)
                 if operator == "@"
@@ -151,8 +153,13 @@ class Compiler:
         return _along(axes, self._apply(node, arguments))
 
     def _apply(self, node: Operation, arguments: list[Term]) -> Term:
-        if node.operator == "sqrt" or (node.operator == "^" and arguments[1].range == (0.5, 0.5)):
+        least, most = arguments[1].range if node.operator == "^" else (1.0, 1.0)
+        if node.operator == "sqrt" or 0 < least <= most < 1:
             arguments[0] = self._kinks.under_root(arguments[0])
+        elif node.operator in ("log", "log10") or least < 0:
+            self._kinks.note_divisor(arguments[0])
+        elif node.operator == "tan":
+            self._kinks.note_divisor(terms.elementary("cos", arguments[0]))
         match node.operator:
             case "neg":
                 return terms.negate(*arguments)

@@ -2,18 +2,19 @@
 
 import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import casadi as ca
 import numpy as np
 
 from ispot_service.modeling import terms
-from ispot_service.modeling.numeric import Expr
+from ispot_service.modeling.numeric import Array, Expr
 from ispot_service.modeling.terms import Term
 
 Treatment = Literal["lift", "keep", "smooth"]
 SMOOTHING = 1e-6
+_HAIR, _CUSP = 1e-24, 1e-10
 
 
 @dataclass
@@ -25,18 +26,33 @@ class Kinks:
     stand_ins: dict[int, Expr] = field(default_factory=dict)
     """The auxiliary variable of each kink to be lifted."""
     found: list[Term] = field(default_factory=list)
-    rows: list[Expr] = field(default_factory=list)
-    """Expressions that must be at most zero for each stand-in to cover its arguments."""
-
-    has_cones: bool = False
+    rows: list[Term] = field(default_factory=list)
+    """What must be at most zero for each stand-in to cover its varying arguments."""
+    floors: dict[int, float | Array] = field(default_factory=dict)
+    """What covers its constant ones. As a bound, a penalty that does not bite is plainly zero."""
+    divisors: list[Expr] = field(default_factory=list)
+    """Where one of these is zero, a formula may have a pole."""
+    has_roots: bool = False
 
     def under_root(self, term: Term) -> Term:
-        """A distance has a kink where it is zero, and that is often where its best value lies."""
-        if term.is_constant or term.range[0] != 0 or term.degree <= 1:
+        """A root has no slope where it is zero, and that is often where its best value lies.
+
+        A distance is rounded off there, and the cusp of a kink a little more.
+        The root of a variable only needs a slope that is finite.
+        """
+        if term.is_constant or term.range[0] != 0:
             return term
-        self.has_cones = True
-        rounding = SMOOTHING**2 * min(term.range[1], 1e4) if self.treatments is not None else 0.0
-        return terms.add([term, terms.constant(rounding)])
+        self.has_roots = True
+        for number in term.kinks.keys() & self.floors.keys():  # or a solver steps to the root of a negative
+            self.floors[number] = np.maximum(self.floors[number], self.found[number].range[0])
+        share = _CUSP if term.kinks and not term.is_squares else _HAIR if term.degree <= 1 else SMOOTHING**2
+        rounding = share * min(term.range[1], 1e4) if self.treatments is not None else 0.0
+        # With its range as it was, since both passes must meet the same kinks.
+        return replace(terms.add([term, terms.constant(rounding)]), range=term.range)
+
+    def note_divisor(self, term: Term) -> None:
+        if not term.is_constant and term.range[0] <= 0 <= term.range[1]:
+            self.divisors.append(term.expr)
 
     def absolute(self, term: Term) -> Term:
         if term.sign:
@@ -55,26 +71,37 @@ class Kinks:
             return terms.constant(functools.reduce(np.maximum, values) if values[1:] else values[0].max())
         if len(arguments) == 1 and not arguments[0].shape:
             return arguments[0]
+        leader = max(arguments, key=lambda argument: argument.range[0])
+        if arguments[1:] and all(a is leader or a.range[1] <= leader.range[0] for a in arguments):
+            return terms.add(
+                [leader, terms.constant(np.zeros(max(argument.shape for argument in arguments)))]
+            )
         number = len(self.found)
+        is_lifted = number in self.stand_ins
         term = Term(
-            self._expression(number, [argument.expr for argument in arguments]),
+            self._lifted(number, arguments) if is_lifted else self._expression(number, arguments),
             0.0,
             max(argument.shape for argument in arguments) if arguments[1:] else (),
             (max(a.range[0] for a in arguments), max(a.range[1] for a in arguments)),
             all(argument.convex for argument in arguments),
             False,
-            math.inf,
+            1 if is_lifted else math.inf,
             terms.merged_kinks((argument, 1) for argument in arguments) | {number: 1},
         )
         self.found.append(term)
         return term
 
-    def _expression(self, number: int, arguments: list[Expr]) -> Expr:
-        treatment = self.treatments[number] if self.treatments else "keep"
-        if treatment == "lift":
-            self.rows += [argument - self.stand_ins[number] for argument in arguments]
-            return self.stand_ins[number]
-        larger = ca.fmax if treatment == "keep" else _smooth_larger
+    def _lifted(self, number: int, arguments: list[Term]) -> Expr:
+        stand_in, fixed = self.stand_ins[number], [a.constant for a in arguments if a.is_constant]
+        self.floors[number] = np.max(np.broadcast_arrays(-math.inf, *fixed), axis=0)
+        for argument in (argument for argument in arguments if not argument.is_constant):
+            excess = argument.expr - stand_in
+            self.rows.append(Term(excess, 0.0, (excess.numel(),), terms.ANY_VALUE, degree=argument.degree))
+        return stand_in
+
+    def _expression(self, number: int, compared: list[Term]) -> Expr:
+        arguments = [term.expr for term in compared]
+        larger = _smooth_larger if self.treatments and self.treatments[number] == "smooth" else ca.fmax
         if arguments[1:]:
             return functools.reduce(larger, arguments)
         (rows,) = arguments

@@ -67,9 +67,14 @@ class Model:
         self.convex = all(self._bends_with(term, pressure) for term, pressure in pressures)
         self.offsets = np.array([term.constant for term in objectives])
         self._exact = Compiled.of([self.x], [stack([self._varying(term) for term in objectives], self.x)])
+        self.floors = np.array([term.range[0] for term in objectives]) - self.offsets
+        """No objective falls below these, by the ranges of its terms."""
         self._stand_in_values: Compiled | None = None
-        if kinks.found or kinks.has_cones:
-            objectives = self._treat_kinks(kinks.found, pressures)
+        if kinks.found or kinks.has_roots:
+            objectives, kinks = self._treat_kinks(kinks.found, pressures)
+        self.divisors, self.has_roots = kinks.divisors, kinks.has_roots
+        self.degrees = [term.degree for term in objectives]
+        self.has_linear_rows = all(rows.term.degree <= 1 for rows in self.constraints)
         self.size = len(self.lower)
         self.f = stack([self._varying(term) for term in objectives], self.x)
         self._lay_out_rows()
@@ -176,7 +181,7 @@ class Model:
         dense[tuple(compact.reshape(2, -1))] = cells
         return is_semidefinite(dense)
 
-    def _treat_kinks(self, found: list[Term], pressures: list[tuple[Term, int]]) -> list[Term]:
+    def _treat_kinks(self, found: list[Term], pressures: list[tuple[Term, int]]) -> tuple[list[Term], Kinks]:
         treatments = choose_treatments(len(found), pressures)
         lifted = {number: term for number, term in enumerate(found) if treatments[number] == "lift"}
         self._stand_in_values = Compiled.of([self.x], [stack([t.varying for t in lifted.values()], self.x)])
@@ -188,12 +193,11 @@ class Model:
         }
         kinks = Kinks(treatments, stand_ins)
         objectives, self.constraints = self._compile(kinks)
-        self.constraints += [
-            Rows(None, Term(row, 0.0, (row.numel(),), terms.ANY_VALUE), "<=") for row in kinks.rows
-        ]
-        self.lower = np.append(self.lower, np.full(sum(sizes), -math.inf))
+        self.constraints += [Rows(None, row, "<=") for row in kinks.rows]
+        floors = (np.full(size, kinks.floors[number]) for number, size in zip(lifted, sizes, strict=True))
+        self.lower = np.concatenate([self.lower, *floors])
         self.upper = np.append(self.upper, np.repeat([term.range[1] for term in lifted.values()], sizes))
-        return objectives
+        return objectives, kinks
 
     def _lay_out_rows(self) -> None:
         self.g_parts = [rows.term.varying for rows in self.constraints]
@@ -233,6 +237,15 @@ class Model:
     def completed(self, own: Array) -> Array:
         """The user's variables, then each auxiliary one at the value that it stands for."""
         return own if self._stand_in_values is None else np.append(own, self._stand_in_values(own)[0])
+
+    def is_feasible(self, x: Array, tolerance: float = 1e-8) -> bool:
+        """Within the bounds, and each row to this share of the size of its terms."""
+        (rows, columns), (values, slopes) = self.slope_positions, self.linearised(x)
+        g = values[: self.row_count]
+        sizes = np.bincount(rows, np.nan_to_num(np.abs(slopes * x[columns]), posinf=0.0), len(values))
+        excess = np.maximum(self.g_lower - g, g - self.g_upper)
+        is_inside = np.all((self.lower <= x) & (x <= self.upper))
+        return bool(is_inside and np.all(excess <= tolerance * sizes[: self.row_count] + 1e-12))
 
     def named_variables(self, own: Array) -> dict[str, float | list[float]]:
         values = own.tolist()

@@ -1,8 +1,9 @@
 """Sizes that bring variables, constraints and objectives near one. They never show outside."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
@@ -18,24 +19,62 @@ class Scaling:
     objectives: Array
 
 
-def scaling_near(model: Model, points: list[Array]) -> Scaling:
-    """Sizes read off real points. Bounds alone mislead: a box can be 10,000 times wider than its use."""
-    variables = _variable_sizes(model, np.abs(points).max(axis=0))
-    rows, columns = model.slope_positions
-    steepest = []
-    for x in points:
-        # A second look from nearby, because slopes vanish at an optimum or on an axis of symmetry.
-        inward = np.where(model.upper - x >= x - model.lower, 1.0, -1.0)
-        nearby = x + inward * variables * (0.01 + 0.01 * (np.arange(model.size) * 0.618 % 1))
-        largest = np.zeros(model.row_count + len(model.names))
-        for place in (x, nearby):
-            slopes = np.abs(model.linearised(place)[1]) * variables[columns]
-            np.maximum.at(largest, rows, np.where(np.isfinite(slopes), slopes, 0.0))
-        steepest.append(largest)
-    sizes = np.median(steepest, axis=0)
+_OUT_OF_LINE = 100.0
+"""A slope so many times that of the variables in use is a penalty's or a root's, and sets no scale.
+A row gets more leeway, since its slopes may all but vanish at a cusp."""
+
+
+def scaling_near(model: Model, points: list[Array], dust: Array | float = 0.0) -> Scaling:
+    """Sizes read off real points, to start with. Bounds mislead: a box can be far wider than its use.
+
+    A value below `dust` counts as zero: in too small a unit, a variable's slope would escape the KKT check.
+    """
+    magnitudes = np.abs(points).max(axis=0)
+    variables = _variable_sizes(model, np.where(magnitudes > dust, magnitudes, 0.0))
+    sizes = np.median([_slope_sizes(model, x, variables) for x in points], axis=0)
     sizes = np.where(sizes > 1e-200, sizes, 1.0)
     origin = np.nan_to_num(model.linearised(points[0])[0][model.row_count :], posinf=0.0, neginf=0.0)
-    return Scaling(variables, sizes[: model.row_count], origin, sizes[model.row_count :])
+    # On a plateau the slopes are below what the value's own digits can show.
+    objectives = np.maximum(sizes[model.row_count :], 1e-7 * np.abs(origin))
+    return Scaling(variables, sizes[: model.row_count], origin, objectives)
+
+
+def is_free(model: Model, x: Array, sizes: Array) -> NDArray[np.bool_]:
+    free: NDArray[np.bool_] = np.minimum(x - model.lower, model.upper - x) > 1e-7 * sizes
+    return free
+
+
+def _slope_sizes(model: Model, x: Array, variables: Array) -> Array:
+    """Of each row, then each objective."""
+    (rows, columns), count = model.slope_positions, model.row_count + len(model.names)
+    # A second look from nearby, because slopes vanish at an optimum or on an axis of symmetry.
+    inward = np.where(model.upper - x >= x - model.lower, 1.0, -1.0)
+    nearby = x + inward * variables * (0.01 + 0.01 * (np.arange(model.size) * 0.618 % 1))
+    looks = np.abs([model.linearised(place)[1] for place in (x, nearby)]) * variables[columns]
+    slopes = np.where(np.isfinite(looks), looks, 0.0).max(axis=0)
+    steepest, in_use, gentlest = np.zeros(count), np.zeros(count), np.full(count, np.inf)
+    np.maximum.at(steepest, rows, slopes)
+    np.maximum.at(in_use, rows, slopes * is_free(model, x, variables)[columns])
+    np.minimum.at(gentlest, rows, np.where(slopes > 0, slopes, np.inf))
+    allowed = np.where(np.arange(count) < model.row_count, _OUT_OF_LINE**2, _OUT_OF_LINE)
+    sizes: Array = np.minimum(steepest, allowed * np.where(in_use > 0, in_use, gentlest))
+    return sizes
+
+
+def tamed(model: Model, scaling: Scaling, points: list[Array]) -> Scaling:
+    """Smaller units for variables that a steep slope holds on a bound, so that it swamps no other."""
+    (rows, columns), variables = model.slope_positions, scaling.variables.copy()
+    rests = np.ptp(points, axis=0) <= 1e-7 * variables
+    rests &= ~is_free(model, points[0], variables)
+    steep = (rows >= model.row_count) & rests[columns]
+    # From a little inside, since a root's slope on its bound holds for no distance.
+    inward = np.where(model.upper - points[0] >= points[0] - model.lower, 1.0, -1.0)
+    slopes = model.linearised(points[0] + 1e-3 * inward * rests * variables)[1] * inward[columns]
+    slopes = np.maximum(slopes[steep], 0.0)
+    with np.errstate(divide="ignore"):
+        largest = _OUT_OF_LINE * scaling.objectives[rows[steep] - model.row_count] / slopes
+    np.fmin.at(variables, columns[steep], np.maximum(largest, 1e-6 * np.abs(points[0][columns[steep]])))
+    return replace(scaling, variables=np.where(variables > 0, variables, scaling.variables))
 
 
 def _variable_sizes(model: Model, magnitudes: Array) -> Array:

@@ -33,7 +33,7 @@ class Term:
     kinks: dict[int, int] = field(default_factory=dict)
     """For each abs, min or max inside: 1 if the term rises with it, -1 if it falls, 0 if not known."""
     is_squares: bool = False
-    """A sum of squares of linear terms, whose root is a distance and so convex."""
+    """A sum of squares of terms whose sizes are convex, so that its root, a distance, is convex too."""
     axes: Axes = ()
 
     @property
@@ -210,7 +210,8 @@ def power(base: Term, exponent: Term) -> Term:
         span, direction, bend = (span if high <= 0 else (0.0, span[1])), base.sign, 1
     result = compose(base, base.expr**p, span, direction, bend)
     if p > 0 and p.is_integer():
-        result.degree, result.is_squares = base.degree * p, p == 2 and base.degree == 1
+        has_convex_size = base.degree == 1 or {1: base.convex, -1: base.concave, 0: False}[base.sign]
+        result.degree, result.is_squares = base.degree * p, p == 2 and has_convex_size
     return result
 
 

@@ -10,6 +10,7 @@ from ispot_service.modeling.scaling import scaling_near
 from ispot_service.modeling.starts import starts
 from ispot_service.solvers.auto import AutoSolver
 from ispot_service.solvers.interface import Instance, Nlp, Outcome
+from ispot_service.solvers.scip import Prover
 
 _MOST_DELETION_TESTS = 30
 
@@ -59,6 +60,13 @@ def feasible_point(model: Model) -> Array:
         if not _is_violated(outcome, model):
             return x
         tried.append((outcome, x))
+    is_proven = model.convex
+    if prover := Prover.of(model):
+        ones = np.ones(len(model.names))
+        search = prover.minimise(scaling_near(model, candidates).variables, 0 * ones, ones, 0 * ones)
+        if search.x is not None:
+            return model.completed(search.x)
+        is_proven = search.bound == np.inf
     outcome, x = min(tried, key=lambda pair: (not pair[0].optimal, pair[0].cost))
     if not outcome.optimal:
         raise IspotError("solver_failed", "No feasible point was found. Tighter bounds or a start may help.")
@@ -71,10 +79,10 @@ def feasible_point(model: Model) -> Array:
             outcome, x = without, at
         else:
             chosen[row] = 1
-    raise IspotError("infeasible", _describe(model, chosen, x, outcome.duals))
+    raise IspotError("infeasible", _describe(model, chosen, x, outcome.duals, is_proven))
 
 
-def _describe(model: Model, chosen: Array, x: Array, duals: Array) -> str:
+def _describe(model: Model, chosen: Array, x: Array, duals: Array, is_proven: bool) -> str:
     names = list(dict.fromkeys(filter(None, map(model.row_name, np.flatnonzero(chosen).tolist()))))
     rows, columns = model.slope_positions
     scaling = scaling_near(model, [x])
@@ -86,7 +94,9 @@ def _describe(model: Model, chosen: Array, x: Array, duals: Array) -> str:
     )
     is_held &= np.minimum(x - model.lower, model.upper - x) < 1e-5 * scaling.variables
     bounded = [model.variable_name(index) for index in np.flatnonzero(is_held[: model.own_size]).tolist()]
-    verdict = "The model is infeasible" if model.convex else "The model looks infeasible from every start"
+    verdict = (
+        "The model is infeasible" if is_proven else "No start led to a feasible point, though one may exist"
+    )
     conflict = (
         f"the constraints {some(names)} conflict"
         if names[1:]

@@ -18,6 +18,7 @@ class Nlp:
     cost: Expr
     g_parts: list[Expr]
     convex: bool
+    has_roots: bool = False
 
     @cached_property
     def g(self) -> Expr:
@@ -74,6 +75,7 @@ class Outcome:
     optimal: bool
     note: str = ""
     """Why the solver stopped, where it has something to add."""
+    violation: float = 0.0
     figures: dict[str, float] = field(default_factory=dict)
 
 

@@ -10,6 +10,7 @@ from ispot_service.solvers.interface import Instance, Nlp, Outcome
 
 FEASIBILITY = 1e-8
 OPTIMALITY = 1e-7
+_STEEP = 100.0
 
 
 def _largest(values: Expr) -> Expr:
@@ -26,7 +27,7 @@ def _unspent(multipliers: Expr, room_below: Expr, room_above: Expr) -> Expr:
 def judged(x: Array, duals: Array, residuals: Array, tolerance: float = OPTIMALITY) -> Outcome:
     cost, violation, error, witness = residuals.tolist()
     feasible = violation <= FEASIBILITY and abs(witness) < np.inf
-    return Outcome(x, duals, cost, feasible, feasible and error <= tolerance)
+    return Outcome(x, duals, cost, feasible, feasible and error <= tolerance, violation=violation)
 
 
 class KktCheck:
@@ -39,11 +40,14 @@ class KktCheck:
         violation = _largest(ca.fmax(g_lower - g, g - g_upper) / term_sizes)
         # What the Lagrangian's gradient leaves over must be the multiplier of a bound that binds.
         leftover = -nlp.gradient - ca.mtimes(nlp.jacobian.T, duals)
+        # A penalty's slope excuses errors in its own variable alone.
+        usual = ca.fmin(ca.fmax(1, _largest(ca.fabs(nlp.gradient))), _STEEP)
         rounding = ca.fmax(1, 1e-6 * _largest(ca.fabs(duals)))
-        error = ca.fmax(
-            _largest(_unspent(leftover, x - lower, upper - x)) / rounding,
-            _largest(_unspent(duals, g - g_lower, g_upper - g)),
-        ) / ca.fmax(1, _largest(ca.fabs(nlp.gradient)))
+        own_terms = ca.fmax(usual * rounding, ca.fabs(nlp.gradient))
+        off_balance = ca.fmin(
+            ca.fabs(leftover) / own_terms, _unspent(leftover, x - lower, upper - x) / (usual * rounding)
+        )
+        error = ca.fmax(_largest(off_balance), _largest(_unspent(duals, g - g_lower, g_upper - g)) / usual)
         # fmax drops NaN, so a plain sum carries it out.
         witness = nlp.cost + ca.sum1(g) + ca.sum1(leftover)
         self.residuals = ca.Function(

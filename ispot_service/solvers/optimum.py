@@ -8,10 +8,13 @@ from ispot_protocol.errors import IspotError, suggestion
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
 from ispot_service.modeling.binding import Binding
+from ispot_service.modeling.forcing import Forcing
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
-from ispot_service.solvers.program import WeightedProgram
-from ispot_service.solvers.single import Attempt, attempts
+from ispot_service.solvers.choice import program_for
+from ispot_service.solvers.scip import Prover
+from ispot_service.solvers.single import Attempt, attempts, searched_globally
+from ispot_service.solvers.unbounded import refuse_poles
 
 
 @dataclass
@@ -37,7 +40,11 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
     # The other objectives have no say, not even in how the problem separates.
     alone = problem.model_copy(update={"objectives": {name: problem.objectives[name]}})
     model = Model(alone) if problem.objectives.keys() != {name} else whole
-    best = attempts(WeightedProgram(model, options), 0)[0]
+    program, prover = program_for(model, options), Prover.of(model) if options.solver == "auto" else None
+    found = attempts(program, 0)
+    refuse_poles(model, [0], [each.solution.x for each in found if each.solution.outcome.feasible])
+    scale = max(float(found[0].scaling.objectives[0]), 0.01 * abs(found[0].value))
+    (best, *_), is_global = searched_globally(program, prover, 0, found, scale)
     solution, scaling, outcome = best.solution, best.scaling, best.solution.outcome
     details: dict[str, object] = {"solver": options.solver, **outcome.figures}
     if "gap" in details:
@@ -49,7 +56,7 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
         )
     else:
         optimum = Optimum(
-            "optimal", outcome.note, optimality="global" if model.convex else "local", details=details
+            "optimal", outcome.note, optimality="global" if is_global else "local", details=details
         )
         _add_prices(optimum, model, best)
     if outcome.feasible:
@@ -72,9 +79,9 @@ def _add_prices(optimum: Optimum, model: Model, best: Attempt) -> None:
     scaling, (rows, columns) = best.scaling, model.slope_positions
     binding, unit = Binding(model, scaling, best.solution.x), model.signs[0] * scaling.objectives[0]
     duals = _without_dust(best.solution.duals) / scaling.rows
-    prices = -unit * duals * binding.rows + 0.0
     weights = np.append(duals, 1 / scaling.objectives[0])
-    pulls = np.bincount(columns, binding.slopes * weights[rows], model.size)
+    pulls = np.bincount(columns, binding.slopes * weights[rows], model.size).astype(float)
+    prices = -unit * (duals + Forcing(model).duals(pulls)) * binding.rows + 0.0
     bound_prices = unit * _without_dust(pulls * scaling.variables) / scaling.variables + 0.0
     # The two sides of a two-sided constraint add up, since one at most binds.
     totals: dict[str, Array] = {}

@@ -4,11 +4,13 @@ Both have the model's rows, then one row for each scaled objective z.
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import casadi as ca
 import numpy as np
 
 from ispot_protocol.options import Options
+from ispot_service.modeling.forcing import Forcing
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array, Expr
 from ispot_service.modeling.scaling import Scaling
@@ -28,6 +30,26 @@ class Solution:
     outcome: Outcome
 
 
+class Program(Protocol):
+    """Minimise weights . z subject to z <= caps: a single objective, or the epsilon-constraint problem."""
+
+    model: Model
+
+    def solve(
+        self,
+        scaling: Scaling,
+        weights: Array,
+        start: Array,
+        caps: Array | None = None,
+        duals: Array | None = None,
+        gain: float = 1.0,
+    ) -> Solution:
+        """`duals` are those of the rows, then of the caps. `gain` multiplies the cost for the solver."""
+
+    def corner(self, first: int) -> Array | None:
+        """The best point for one objective, and of its ties for the next; None unless that is exact."""
+
+
 class _Program:
     def __init__(self, model: Model, extra_variables: int, extra_parameters: int) -> None:
         self.model = model
@@ -45,10 +67,11 @@ class _Program:
         )
         self._g = [part / size for part, size in zip(parts, row_sizes, strict=True)]
         self._z = (f - origin) / spans
+        self._forcing = Forcing(model)
         self._scaling: Scaling | None = None
 
     def _build(self, cost: Expr, objective_rows: Expr, options: Options) -> Solver:
-        nlp = Nlp(self._u, self._p, cost, [*self._g, objective_rows], self.model.convex)
+        nlp = Nlp(self._u, self._p, cost, [*self._g, objective_rows], self.model.convex, self.model.has_roots)
         # The other two are imported only when named: they need SciPy, which is slow to load.
         if options.solver == "grg":
             from ispot_service.solvers.grg.solver import GrgSolver
@@ -72,6 +95,8 @@ class _Program:
         self._upper = np.append(model.upper / scaling.variables, extra)
         self._g_lower = np.append(model.g_lower / scaling.rows, -unlimited)
         self._g_upper = model.g_upper / scaling.rows
+        self._upper[self._forcing.stand_ins] = self._lower[self._forcing.stand_ins]
+        self._g_upper[self._forcing.rows] = np.inf
         self._floor = np.append(np.minimum(1.0, 1 / scaling.rows), np.ones(self._count))
 
     def _instance(
@@ -89,11 +114,17 @@ class _Program:
 
 
 class WeightedProgram(_Program):
-    """Minimise weights . z subject to z <= caps: a single objective, or the epsilon-constraint problem."""
+    """The `Program` for any model."""
 
     def __init__(self, model: Model, options: Options) -> None:
-        super().__init__(model, 0, len(model.names))
-        self._solver = self._build(ca.dot(self._own_p, self._z), self._z, options)
+        super().__init__(model, 0, 2 * len(model.names))
+        weights, is_capped = ca.vertsplit(self._own_p, len(model.names))
+        # A row without a cap is switched off, or IPOPT would raise the cost in order to satisfy it.
+        rows = is_capped * self._z if options.solver == "auto" else self._z
+        self._solver = self._build(ca.dot(weights, self._z), rows, options)
+
+    def corner(self, first: int) -> Array | None:
+        return None
 
     def solve(
         self,
@@ -104,10 +135,10 @@ class WeightedProgram(_Program):
         duals: Array | None = None,
         gain: float = 1.0,
     ) -> Solution:
-        """`duals` are those of the rows, then of the caps. `gain` multiplies the cost for the solver."""
         caps = np.full(self._count, np.inf) if caps is None else caps
         warm = None if duals is None else duals * gain
-        instance = self._instance(scaling, weights * gain, caps, start / scaling.variables, warm)
+        p = np.concatenate([weights * gain, np.where(caps < np.inf, 1.0, 0.0)])
+        instance = self._instance(scaling, p, caps, start / scaling.variables, warm)
         return self._solution(scaling, self._solver.solve(instance), weights, gain)
 
 

@@ -1,5 +1,6 @@
 """The best value of one objective: several starts, each solved again on the scale of its own answer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,16 +8,20 @@ import numpy as np
 from ispot_protocol.errors import IspotError
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
-from ispot_service.modeling.scaling import Scaling, scaling_near
+from ispot_service.modeling.scaling import Scaling, scaling_near, tamed
 from ispot_service.modeling.starts import starts
 from ispot_service.solvers.conflict import feasible_point
-from ispot_service.solvers.program import Solution, WeightedProgram
+from ispot_service.solvers.program import Program, Solution
+from ispot_service.solvers.scip import Prover
+from ispot_service.solvers.unbounded import refuse_runaway
 
-_FAR = 1e14
+PROOF_GAP = 1e-4
+"""In units of an objective's scale: a point that nothing can beat by more is a global optimum."""
 
 
 @dataclass(frozen=True)
 class Attempt:
+    start: Array
     solution: Solution
     scaling: Scaling
     value: float
@@ -28,12 +33,18 @@ def start_count(model: Model) -> int:
     return max(2, min(16, 1600 // model.size))
 
 
-def attempts(program: WeightedProgram, objective: int) -> list[Attempt]:
-    """What each start led to, best first. A convex model stops at its first optimum."""
+def attempts(program: Program, objective: int, earlier: Sequence[Attempt] = ()) -> list[Attempt]:
+    """What each start led to, best first. A convex model stops at its first optimum.
+
+    A start that led to no feasible point in the `earlier` attempts, for another objective, is left out.
+    """
     model = program.model
     found: list[Attempt] = []
     proven: Scaling | None = None
-    for start in starts(model, max(4, start_count(model)) if model.convex else start_count(model)):
+    barren = {each.start.tobytes() for each in earlier if not each.solution.outcome.feasible}
+    fresh = starts(model, max(4, start_count(model)) if model.convex else start_count(model))
+    reached = [each.solution.x for each in earlier[:1] if barren and each.solution.outcome.feasible]
+    for start in [x for x in fresh if x.tobytes() not in barren] + reached or fresh:
         attempt = _settle(program, objective, start, proven)
         found.append(attempt)
         if attempt.solution.outcome.optimal:
@@ -44,34 +55,67 @@ def attempts(program: WeightedProgram, objective: int) -> list[Attempt]:
             # Further starts would be slow to fail, so ask now whether any can succeed.
             feasible = feasible_point(model)
             found.append(_settle(program, objective, feasible))
+    return _ranked(found)
+
+
+def _ranked(found: list[Attempt]) -> list[Attempt]:
     return sorted(
         found, key=lambda a: (not a.solution.outcome.optimal, not a.solution.outcome.feasible, a.value)
     )
 
 
-def optima(program: WeightedProgram, objective: int) -> list[Attempt]:
-    """The attempts that passed the KKT check, best first; at least one."""
-    found = attempts(program, objective)
+def searched_globally(
+    program: Program, prover: Prover | None, objective: int, found: list[Attempt], scale: float
+) -> tuple[list[Attempt], bool]:
+    """The attempts with any better one that branch and bound leads to; and whether the first is global."""
+    model, best = program.model, found[0]
+    is_optimal = best.solution.outcome.optimal
+    if is_optimal and (model.convex or best.value <= model.floors[objective] + PROOF_GAP * scale):
+        return found, True
+    if prover is None or not np.isfinite(best.value):
+        return found, False
+    ones = np.ones(len(model.names))
+    search = prover.minimise(
+        tamed(model, best.scaling, [best.solution.x]).variables,
+        best.value * ones,
+        scale * ones,
+        np.eye(len(ones))[objective],
+        below=-PROOF_GAP / 2 if is_optimal else np.inf,
+    )
+    if search.x is not None:
+        found = _ranked([*found, _settle(program, objective, model.completed(search.x), is_near=True)])
+    gap = (found[0].value - best.value) / scale - search.bound
+    return found, found[0].solution.outcome.optimal and gap <= PROOF_GAP
+
+
+def optima(model: Model, objective: int, found: list[Attempt]) -> list[Attempt]:
+    """The attempts that passed the KKT check; at least one."""
     outcome = found[0].solution.outcome
     if not outcome.optimal:
         cause = outcome.note or "no answer passed the optimality check. Tighter bounds or a start may help"
-        raise IspotError("solver_failed", f"objectives.{program.model.names[objective]}: {cause}.")
+        raise IspotError("solver_failed", f"objectives.{model.names[objective]}: {cause}.")
     return [attempt for attempt in found if attempt.solution.outcome.optimal]
 
 
 def _settle(
-    program: WeightedProgram, objective: int, start: Array, scaling: Scaling | None = None
+    program: Program, objective: int, start: Array, scaling: Scaling | None = None, *, is_near: bool = False
 ) -> Attempt:
-    model = program.model
+    model, first = program.model, start
     weights = np.eye(len(model.names))[objective]
-    scaling, duals, best = scaling or scaling_near(model, [start]), None, None
+    scaling, best = scaling or scaling_near(model, [start]), None
+    duals = np.zeros(model.row_count + len(weights)) if is_near else None
     for _ in range(5):
-        solution = program.solve(scaling, weights, start, duals=duals)
+        solution = program.solve(tamed(model, scaling, [start]), weights, start, duals=duals)
         own = solution.x[: model.own_size]
-        attempt = Attempt(solution, scaling, float(model.objectives(own)[objective]))
+        attempt = Attempt(first, solution, scaling, float(model.objectives(own)[objective]))
         if not np.isfinite(solution.x).all():
             break
-        _refuse_if_unbounded(model, objective, attempt, start)
+        refuse_runaway(model, objective, solution.x, first)
+        before = model.objectives(start[: model.own_size])[objective]
+        has_risen = attempt.value > before + 1e-6 * scaling.objectives[objective]
+        if has_risen and (model.convex or not solution.outcome.optimal) and model.is_feasible(start):
+            solution.outcome.optimal = False  # it has diverged, and tells nothing of the scale
+            break
         start = model.completed(own)
         rescaled = scaling_near(model, [start])
         shrinkage = scaling.objectives[objective] / rescaled.objectives[objective]
@@ -84,29 +128,3 @@ def _settle(
             break
         scaling = rescaled
     return best or attempt
-
-
-def _refuse_if_unbounded(model: Model, objective: int, attempt: Attempt, start: Array) -> None:
-    x, sizes = attempt.solution.x, attempt.scaling.variables
-    if not attempt.solution.outcome.feasible:
-        return
-    rows, columns = model.slope_positions
-    used = np.zeros(model.size, dtype=bool)
-    used[columns[rows == model.row_count + objective]] = True
-    beyond = np.where(x > 0, model.upper, -model.lower) == np.inf
-    runaway = np.flatnonzero((beyond & (np.abs(x) > _FAR))[: model.own_size])
-    snapped = np.where(x - model.lower < 1e-7 * sizes, model.lower, x)
-    snapped = np.where(model.upper - x < 1e-7 * sizes, model.upper, snapped)
-    if runaway.size and attempt.value < model.objectives(start[: model.own_size])[objective]:
-        index = int(max(runaway, key=lambda i: (used[i], abs(x[i]))))
-        how = "grows. Give it an upper bound" if x[index] > 0 else "falls. Give it a lower bound"
-    elif model.objectives(snapped[: model.own_size])[objective] == -np.inf:
-        index = int(np.argmax(used & (snapped != x)))
-        how = f"nears {snapped[index]:g}. Move that bound away"
-    else:
-        return
-    raise IspotError(
-        "unbounded",
-        f"objectives.{model.names[objective]}: is unbounded. It improves without end as "
-        f"{model.variable_name(index)} {how}, or add a constraint.",
-    )

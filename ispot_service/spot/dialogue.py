@@ -27,6 +27,9 @@ class Step(NamedTuple):
 
 
 def start(front: Front, options: Options, request_id: str) -> Step:
+    if front.fault:
+        raise front.fault
+    front = front.framed(None)
     primary = choose_primary(front, options)
     point, notices = first_point(front, options, primary)
     turn = Turn(front, options, State(current_version(), primary, point), request_id)
@@ -59,7 +62,11 @@ def advance(front: Front, options: Options, stored: str, answer: Answer, request
     asked = _checked(state.asked, answer)
     turn = Turn(front, options, state, request_id)
     method = _method(turn)
-    if isinstance(answer, Accept):
+    if not front.conflicting:  # the release that began the session saw the model otherwise
+        if not front.fault:
+            turn.move_to(front.balanced)
+        turn.finish("unbounded" if front.fault else "no_conflict", {})
+    elif isinstance(answer, Accept):
         method.finish("accepted")
     elif isinstance(answer, AnswerMrs):
         assert asked.at is not None

@@ -31,10 +31,11 @@ def choose_primary(front: Front, options: Options) -> int:
         raise IspotError(
             "invalid_options", f"epsilon: {names[primary]} is the primary objective, and takes none."
         )
+    corners_worst = np.max([corner.values for corner in front.corners], axis=0)
     for name, limit in (options.log_limits or {}).items():
         j = names.index(name)
-        if limit * front.signs[j] <= front.nadir[j]:
-            worst = front.named(front.nadir)[name]
+        if limit * front.signs[j] <= corners_worst[j]:
+            worst = front.named(corners_worst)[name]
             raise IspotError(
                 "invalid_options", f"log_limits: {name} must lie beyond its worst value, {worst:g}."
             )
@@ -59,7 +60,7 @@ def first_point(front: Front, options: Options, primary: int) -> tuple[ParetoPoi
     if _inactive(front, primary, point).any():
         point = _tighten(front, primary, point)
         notices.append(f"Some epsilons did not bind. They were moved to {_levels(front, primary, point)}.")
-    return point, notices
+    return front.vetted(point), notices
 
 
 def _inactive(front: Front, primary: int, point: ParetoPoint) -> Array:

@@ -11,7 +11,13 @@ from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import Preference
 from ispot_service.frontier.points import ParetoPoint, Vector
 
-UPGRADES: list[Callable[[dict[str, Any]], dict[str, Any]]] = []
+
+def _announce_ranges(stored: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 began with the payoff table's ranges, so its client must be told the front's."""
+    return stored | {"seen": [stored["point"]["values"]]}
+
+
+UPGRADES: list[Callable[[dict[str, Any]], dict[str, Any]]] = [_announce_ranges]
 """The entry at index i turns a state of version i + 1 into one of version i + 2."""
 
 
@@ -82,6 +88,10 @@ class State:
     """Kept for nonconvex models only, where they can dominate later points."""
     iteration: Iteration = field(default_factory=Iteration)
     evidence: Evidence = field(default_factory=Evidence)
+    span: Vector | None = None
+    """The units of z, once the DM's answers have changed them."""
+    seen: list[Vector] = field(default_factory=list)
+    """The best and the worst values shown, once the ranges differ from those that the session began with."""
 
 
 _CODEC = TypeAdapter(State)

@@ -1,9 +1,12 @@
 """One step of a dialogue: the state being changed, and the messages being collected."""
 
+import numpy as np
+
 from ispot_protocol.amounts import round_step, significant, with_unit
 from ispot_protocol.messages import (
     Choice,
     ConfirmImprovement,
+    ObjectiveInfo,
     Pair,
     Point,
     PreferredSolution,
@@ -28,13 +31,14 @@ REASONS = {
     "no_rates": "No rate was given, so there is no direction in which to move.",
     "limit": "The session reached its limit on questions. This is the best point found.",
     "accepted": "You accepted this point.",
-    "no_conflict": "The objectives do not conflict: this point is best in all of them.",
+    "unbounded": "An objective of this model improves without end, so no point is best. See ispot check.",
+    "no_conflict": "This point has the best value found for every objective.",
 }
 
 
 class Turn:
     def __init__(self, front: Front, options: Options, state: State, request_id: str) -> None:
-        self.front = front
+        self.front = front.framed(state.span)
         self.options = options
         self.state = state
         self.messages: list[ServerMessage] = []
@@ -51,9 +55,8 @@ class Turn:
             self.state.shown.append(point)
 
     def show_point(self) -> None:
-        self.messages.append(
-            PresentPoint(iteration=self.state.iterations, point=self._present(self.state.point))
-        )
+        point, ranges = self._present(self.state.point), self._ranges(self.state.point.values)
+        self.messages.append(PresentPoint(iteration=self.state.iterations, point=point, ranges=ranges))
 
     def move_to(self, point: ParetoPoint) -> None:
         self.state.point = point
@@ -67,15 +70,27 @@ class Turn:
             Pair(gain=self._names[gain], pay=self._names[pay], step=self._step(gain)) for gain, pay in pairs
         ]
         self.messages.append(
-            RequestMrs(request_id=self._request_id, at=self.front.named(at), pairs=asked, text=text)
+            RequestMrs(
+                request_id=self._request_id,
+                at=self.front.named(at),
+                pairs=asked,
+                text=text,
+                ranges=self._ranges(at),
+            )
         )
 
     def ask_comparison(self, candidate: ParetoPoint) -> None:
+        candidate = self.front.vetted(candidate)
         self.remember(candidate)
         self.state.asked = Asked("answer_improvement", candidate=candidate)
         current, offered = self._present(self.state.point), self._present(candidate)
         self.messages.append(
-            ConfirmImprovement(request_id=self._request_id, current=current, candidate=offered)
+            ConfirmImprovement(
+                request_id=self._request_id,
+                current=current,
+                candidate=offered,
+                ranges=self._ranges(candidate.values),
+            )
         )
 
     def ask_choice(self, reason: str, text: str, options: dict[str, str], default: str) -> None:
@@ -83,13 +98,23 @@ class Turn:
         choices = [Choice(id=key, label=label) for key, label in options.items()]
         self.messages.append(
             RequestChoice(
-                request_id=self._request_id, reason=reason, text=text, options=choices, default=default
+                request_id=self._request_id,
+                reason=reason,
+                text=text,
+                options=choices,
+                default=default,
+                ranges=self._ranges(self.state.point.values),
             )
         )
 
     def finish(self, reason: str, rates: dict[int, float | None]) -> None:
         state = self.state
         state.asked = None
+        point, is_proven = self.front.proven(state.point)
+        if point is not state.point:
+            self.notice("A last search found a point that is better than yours and worse in nothing.")
+            state.point = point
+            self.show_point()
         self.messages.append(
             PreferredSolution(
                 request_id=self._request_id,
@@ -100,9 +125,23 @@ class Turn:
                 text=REASONS[reason],
                 rates={name: rates.get(j) for j, name in enumerate(self._names) if j != state.primary},
                 binding=self.front.binding(state.point),
-                optimality="global" if self.front.is_global else "local",
+                optimality="global" if is_proven else "local",
+                ranges=self._ranges(point.values),
             )
         )
+
+    def reframe(self, span: Array) -> None:
+        self.front, self.state.span = self.front.framed(span), span
+        self.state.seen = self.state.seen or [self.state.point.values]
+
+    def _ranges(self, shown: Array) -> list[ObjectiveInfo] | None:
+        """Widened to take in what is about to be shown. None while those of the start hold."""
+        front, seen = self.front, self.state.seen
+        dust = 1e-9 * front.span
+        if not seen and ((front.ideal - dust <= shown) & (shown <= front.nadir + dust)).all():
+            return None
+        self.state.seen = [np.min([shown, *seen], axis=0), np.max([shown, *seen], axis=0)]
+        return front.objective_infos(self.state.seen)
 
     def in_words(self, rate: Rate) -> str:
         step = self._step(rate.gain)

@@ -43,8 +43,10 @@ class ObjectiveInfo(Wire):
     ideal: float
     """The best value that this objective can reach."""
     nadir: float
-    """Its worst value in the payoff table. Other Pareto points can be worse."""
+    """Its worst value on the Pareto front, as far as that is known."""
     label: str = ""
+    scale: float | None = None
+    """The size of the part of the range that is of interest, if that is far smaller than the whole."""
 
 
 class VariableInfo(Wire):
@@ -76,6 +78,8 @@ class RequestMrs(Wire):
     pairs: list[Pair]
     text: str = ""
     """Why this is asked, when that is not plain."""
+    ranges: list[ObjectiveInfo] | None = None
+    """The objectives as they now stand, if that differs from session_started."""
 
 
 class ConfirmImprovement(Wire):
@@ -85,6 +89,8 @@ class ConfirmImprovement(Wire):
     request_id: str = ""
     current: Point
     candidate: Point
+    ranges: list[ObjectiveInfo] | None = None
+    """The objectives as they now stand, if that differs from session_started."""
 
 
 class RequestChoice(Wire):
@@ -96,6 +102,8 @@ class RequestChoice(Wire):
     text: str
     options: list[Choice]
     default: str
+    ranges: list[ObjectiveInfo] | None = None
+    """The objectives as they now stand, if that differs from session_started."""
 
 
 class AnswerMrs(Wire):
@@ -183,6 +191,8 @@ class PresentPoint(Wire):
     type: Literal["present_point"] = "present_point"
     iteration: int
     point: Point
+    ranges: list[ObjectiveInfo] | None = None
+    """The objectives as they now stand, if that differs from session_started."""
 
 
 class PreferredSolution(Wire):
@@ -203,9 +213,11 @@ class PreferredSolution(Wire):
     binding: list[str] = Field(default_factory=list)
     """The constraints and bounds that hold with equality."""
     optimality: Literal["global", "local"] = "local"
-    """global when the model is proven convex."""
+    """global when the point is proven Pareto optimal."""
     request_id: str = ""
     """An undo with this id reopens the session."""
+    ranges: list[ObjectiveInfo] | None = None
+    """The objectives as they now stand, if that differs from session_started."""
 
 
 class Error(Wire):

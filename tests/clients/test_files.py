@@ -190,7 +190,7 @@ def desdeo(tmp_path, **changes):
 
 
 def test_desdeo_files(tmp_path):
-    front = front_of(desdeo(tmp_path), Options(), survey=False)
+    front = front_of(desdeo(tmp_path), Options(), ranges_only=True)
     # f_3 is least where 2 - x = x^2 / 4.
     assert front.named(front.ideal) == pytest.approx({"f_1": 0, "f_2": 4, "f_3": 4 - 12**0.5}, abs=1e-7)
 

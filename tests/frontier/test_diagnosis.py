@@ -83,7 +83,7 @@ FAULTS = [
 def test_faults(code, parts, more, words):
     document = problem(*parts, **more)
     with pytest.raises(IspotError) as checked:
-        front_of(document, Options(), survey=False)
+        front_of(document, Options(), ranges_only=True)
     with pytest.raises(IspotError) as started:
         play(document, Recorded())
     assert words in checked.value.message

@@ -17,7 +17,7 @@ def frontier_of(document, **how):
 
 
 def ideal_of(document):
-    frontier = frontier_of(document, survey=False)
+    frontier = frontier_of(document, ranges_only=True)
     return frontier.named(frontier.ideal)
 
 
@@ -72,7 +72,7 @@ def test_infeasible_levels_and_solver_failures_give_no_point(monkeypatch):
 
 def test_ties_in_the_payoff_table_hide_no_range():
     angles = {"a": "cos(x*pi/2)*cos(y*pi/2)", "b": "cos(x*pi/2)*sin(y*pi/2)", "c": "sin(x*pi/2)"}
-    frontier = frontier_of(problem(UNIT_SQUARE, angles), survey=False)
+    frontier = frontier_of(problem(UNIT_SQUARE, angles), ranges_only=True)
     assert frontier.nadir == pytest.approx([1, 1, 1], abs=1e-3)
 
 
@@ -122,10 +122,10 @@ def test_an_objective_that_is_undefined_at_anothers_best():
     assert -frontier.nadir == pytest.approx([0, 2], abs=1e-4)
 
 
-def test_an_infinite_worst_value_hides_no_conflict_and_is_noted():
+def test_an_infinite_worst_value_hides_no_conflict_and_sets_no_scale():
     frontier = frontier_of(problem({"x": (0, 10)}, {"a": "x", "b": "1/x"}))
-    assert frontier.nadir[0] == pytest.approx(10)
-    assert "worst value of b is out of all proportion" in frontier.warnings[0]
+    assert (frontier.nadir[0], frontier.warnings) == (pytest.approx(10), [])
+    assert 100 * frontier.span[1] < frontier.nadir[1]
 
 
 def test_redundant_equations_may_outnumber_the_variables():

@@ -1,6 +1,7 @@
 """No answer is lost, and none counts twice. Each test that takes `store` runs on SQLite and on PostgreSQL."""
 
 import asyncio
+import itertools
 import json
 import resource
 import signal
@@ -187,6 +188,28 @@ def test_stores_of_every_release_open_whole(store, fixture):
             assert len(client.started["history"]) == saved["answers"]
             assert client.command("undo")["type"] != "error"
             assert client.finish()["point"]["objectives"] == pytest.approx(PAPER_OPTIMUM, abs=12)
+
+
+def test_sessions_on_models_that_a_release_got_wrong_resume_undo_and_finish(tmp_path):
+    store = f"sqlite:///{tmp_path / 'sessions.db'}"
+    restore(store, FIXTURES / "hard-models-1.sql")
+    with Server(store) as server:
+        for saved, undoes in itertools.product(
+            json.loads((FIXTURES / "hard-models-1.json").read_text()), (0, 1)
+        ):
+            client = server.client()
+            client.resume(saved)
+            while undoes and client.command("undo")["type"] != "error":
+                pass
+            while (request := client.request)["type"] != "preferred_solution":
+                answer = {"type": "answer_improvement", "prefer": "candidate"}
+                if request["type"] == "request_mrs":
+                    answer = {"type": "answer_mrs", "rates": [2] * len(request["pairs"])}
+                elif request["type"] == "request_choice":
+                    answer = {"type": "answer_choice", "choice": request["default"]}
+                assert client.ask(answer | {"request_id": request["request_id"]})["type"] != "error", saved
+            for o in request["ranges"] if undoes else []:
+                assert o["ideal"] <= request["point"]["objectives"][o["name"]] <= o["nadir"]
 
 
 async def test_migrations_run_once_and_whole(store, monkeypatch):

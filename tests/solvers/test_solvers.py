@@ -123,7 +123,9 @@ def test_a_gap_that_does_not_close_is_reported():
     "document", [published("ieee30-dispatch"), checked_problem(dispatch(1000))], ids=lambda d: d.name
 )
 def test_spot_by_decomp_agrees_with_auto(document):
-    auto, decomp = (front_of(document, Options(solver=solver), survey=False) for solver in ("auto", "decomp"))
+    auto, decomp = (
+        front_of(document, Options(solver=solver), ranges_only=True) for solver in ("auto", "decomp")
+    )
     for share in (0.1, 0.5, 0.9):
         levels = auto.ideal + share * auto.span
         expected, found = (f.present(f.constrained(0, levels, f.balanced), 0) for f in (auto, decomp))

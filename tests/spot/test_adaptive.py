@@ -60,7 +60,7 @@ def test_a_disconnected_front_against_a_fine_grid(weight):
     assert result.point.variables["x"] == pytest.approx(
         x[np.argmin((x + 0.2) ** 2 + weight * (b + 1) ** 2)], abs=3e-3
     )
-    assert result.optimality == "local"
+    assert result.optimality == "global"
     for point in dm.points:
         assert b[x <= point.objectives["a"]].min(initial=np.inf) > point.objectives["b"] - 1e-3
 

@@ -38,8 +38,8 @@ def _inert(cell: str | float | None) -> str | float | None:
 
 def _rows(transcript: Transcript, sensitivity: Sensitivity) -> Iterator[Row]:
     session, point, last = transcript.session, transcript.current.point, transcript.last
-    words = Wording(session.objectives)
-    for o in session.objectives:
+    words = Wording(transcript.last.ranges or session.objectives)
+    for o in words.objectives.values():
         for item, value in (("value", point.objectives[o.name]), ("ideal", o.ideal), ("nadir", o.nadir)):
             yield "objective", o.name, item, value, o.unit
     for variable in session.variables:

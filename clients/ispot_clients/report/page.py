@@ -27,7 +27,10 @@ _HEAD = Markup(
 
 def as_html(transcript: Transcript, sensitivity: Sensitivity) -> str:
     session, last, values = transcript.session, transcript.last, transcript.current.point.objectives
-    words, result = Wording(session.objectives), last if isinstance(last, PreferredSolution) else None
+    words, result = (
+        Wording(last.ranges or session.objectives),
+        last if isinstance(last, PreferredSolution) else None,
+    )
     path = [point for point, _ in itertools.groupby([*(each.current for each in session.history), values])]
     answers = [line for exchange in session.history for line in words.exchange(exchange)]
     verdict = (

@@ -64,14 +64,18 @@ def path_plot(words: Wording, front: list[Values], path: list[Values]) -> Conten
 
 def _curve(words: Wording, names: list[str], front: list[Values], path: list[Values]) -> Iterator[Content]:
     (across, up), left, right, top, bottom = names, 84, _WIDTH - 34, 14, _HEIGHT - 54
-    least = {name: min(words.objectives[name].ideal, words.objectives[name].nadir) for name in names}
+    # The part of each range that is of interest, and the whole path.
+    ideal = {name: words.objectives[name].ideal for name in names}
+    span = {name: max(words.span(name), *(abs(v[name] - ideal[name]) for v in path)) for name in names}
+    least = {name: ideal[name] - span[name] * (words.objectives[name].sense == "maximize") for name in names}
+    front = [v for v in front if all(abs(v[name] - ideal[name]) <= 1.01 * span[name] for name in names)]
 
     def place(values: Values) -> Spot:
-        x, y = ((values[name] - least[name]) / words.span(name) for name in names)
+        x, y = ((values[name] - least[name]) / span[name] for name in names)
         return left + (right - left) * x, bottom - (bottom - top) * y
 
     for share in (0, 0.5, 1):
-        tick = {name: least[name] + share * words.span(name) for name in names}
+        tick = {name: least[name] + share * span[name] for name in names}
         x, y = place(tick)
         yield _line("grid", [(x, top), (x, bottom)]), _line("grid", [(left, y), (right, y)])
         yield _label(x, bottom + 22, words.number(across, tick[across], 3))

@@ -14,6 +14,7 @@ from ispot_protocol.messages import (
     PreferredSolution,
     PresentPoint,
     Progress,
+    Request,
     RequestChoice,
     RequestMrs,
     SessionStarted,
@@ -38,6 +39,7 @@ class Audience:
         elif isinstance(message, PresentPoint):
             if message != self.current:
                 self.current = message
+                self.follow(message)
                 self.show_current()
         elif not isinstance(message, Progress):
             self.screen.say(message.message, "yellow")
@@ -47,6 +49,11 @@ class Audience:
             self.screen.wait(
                 message.text + (f" ({message.done + 1} of {message.total})" if message.total else "")
             )
+
+    def follow(self, message: PresentPoint | Request) -> None:
+        """Take the ranges as they stand for this message."""
+        assert self.session
+        self.words = Wording(message.ranges or self.session.objectives)
 
     def show_current(self) -> None:
         assert self.current
@@ -74,12 +81,14 @@ class Narrated(DecisionMaker):
         self._audience.screen.wait("Working")
 
     async def rates(self, request: RequestMrs) -> Sequence[float | None] | Command:
+        self._audience.follow(request)
         rates, words = await self._dm.rates(request), self._audience.words
         for pair, rate in zip(request.pairs, [] if isinstance(rates, Command) else rates, strict=False):
             self._tell(words.question(pair), words.stated(pair, rate))
         return rates
 
     async def compare(self, request: ConfirmImprovement) -> Preference | Command:
+        self._audience.follow(request)
         answer = await self._dm.compare(request)
         question = self._audience.words.offer(request)
         self._tell(question, VERDICTS.get(str(answer), answer))

@@ -77,6 +77,7 @@ class Person(DecisionMaker):
         audience = self._audience
         assert audience.session and audience.current
         self._screen.show(request.text and text(request.text, "yellow"))
+        audience.follow(request)
         if request.at != audience.current.point.objectives:
             self._screen.show(views.point(audience.words, "Suppose you were here", request.at))
         # A request is answered as a whole, so the part typed so far is kept here.
@@ -156,6 +157,7 @@ class Person(DecisionMaker):
         return homing.amount
 
     async def compare(self, request: ConfirmImprovement) -> Preference | Command:
+        self._audience.follow(request)
         self._screen.show(
             views.comparison(self._audience.words, request.current.objectives, request.candidate.objectives)
         )

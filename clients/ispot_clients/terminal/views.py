@@ -99,7 +99,7 @@ def _variable(info: VariableInfo, at: Point) -> Iterator[tuple[str, str]]:
 
 
 def result(session: SessionStarted, solution: PreferredSolution) -> list[RenderableType]:
-    words = Wording(session.objectives)
+    words = Wording(solution.ranges or session.objectives)
     blocks = [
         point(words, "Preferred solution", solution.point.objectives),
         variables(session.variables, solution.point),

@@ -41,8 +41,11 @@ export function pathChart(objectives, front, path, offer) {
 
 function curve([across, up], front, path, offer) {
   const left = 84, right = WIDTH - 34, top = 14, bottom = HEIGHT - 54;
-  const ends = (objective) => [objective.ideal, objective.nadir].sort((a, b) => a - b);
-  const share = (objective, value) => (value - ends(objective)[0]) / objective.span;
+  // The part of each range that is of interest, and the whole path.
+  const span = (o) => Math.max(o.span, ...[...path, offer ?? path[0]].map((values) => Math.abs(values[o.name] - o.ideal)));
+  const least = (objective) => objective.ideal - (objective.sign > 0 ? span(objective) : 0);
+  const share = (objective, value) => (value - least(objective)) / span(objective);
+  const isInside = (values) => [across, up].every((o) => Math.abs(share(o, values[o.name]) - 0.5) <= 0.51);
   const place = (values) => [
     left + (right - left) * share(across, values[across.name]),
     bottom - (bottom - top) * share(up, values[up.name]),
@@ -52,12 +55,12 @@ function curve([across, up], front, path, offer) {
     const x = left + (right - left) * t, y = bottom - (bottom - top) * t;
     return [
       line("grid", [[x, top], [x, bottom]]), line("grid", [[left, y], [right, y]]),
-      label(x, bottom + 22, across.number(ends(across)[0] + t * across.span, 3), "middle"),
-      label(left - 8, y + 4, up.number(ends(up)[0] + t * up.span, 3), "end"),
+      label(x, bottom + 22, across.number(least(across) + t * span(across), 3), "middle"),
+      label(left - 8, y + 4, up.number(least(up) + t * span(up), 3), "end"),
     ];
   });
   // A long gap between samples may be a break in the front, so no line crosses it.
-  const samples = front.map(place).sort((a, b) => a[0] - b[0]);
+  const samples = front.filter(isInside).map(place).sort((a, b) => a[0] - b[0]);
   const longest = Math.max(70, 3000 / samples.length);
   const links = samples.slice(1).map((point, i) =>
     Math.hypot(point[0] - samples[i][0], point[1] - samples[i][1]) < longest ? line("front", [samples[i], point]) : dot("front", point, 2));

@@ -35,7 +35,7 @@ export class Session {
   #begin({ name, description, objectives, variables, primary, front, history, warnings }) {
     // After a reconnection the history tells whether the last answer has counted.
     if (this.history?.length !== history.length) this.#sent = null;
-    Object.assign(this, { variables, primary, front, history, warnings, objectives: objectives.map((o) => new Objective(o)) });
+    Object.assign(this, { variables, primary, front, history, warnings, firstRanges: objectives });
     document.title = `${name} · ISPOT`;
     say("title", name);
     say("subtitle", description);
@@ -66,6 +66,7 @@ export class Session {
     if (this.#sent && !this.undone) this.history.push(this.#sent);
     this.#sent = null;
     this.#request = request;
+    this.objectives = (request.ranges ?? this.firstRanges).map((info) => new Objective(info));
     const offer = request.candidate?.objectives, isOver = request.type === "preferred_solution";
     const path = [...this.history.map((exchange) => exchange.current), this.current]
       .filter((values, index, all) => JSON.stringify(values) !== JSON.stringify(all[index + 1]));

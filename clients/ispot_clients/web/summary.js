@@ -27,7 +27,7 @@ export function result(session, solution, undo) {
     prices.length > 0 && html("div", { class: "row" }, table([`Trade-offs, in ${pay.noun}`, "Costs here", "Worth to you"], prices)),
     html("p", { class: "small" }, binding.length ? `Binding: ${binding.slice(0, MOST_ROWS).join("; ")}${more}.` : "No constraint binds."),
     solution.optimality === "local" && html("p", { class: "muted small" },
-      "The model is not proven convex, so Pareto optimality is local: no point found from many starts dominates this one."),
+      "Pareto optimality is local: no point found from many starts dominates this one, but the model is not proven convex, and no proof was quick."),
     html("div", { class: "row footer" },
       button("← Undo", undo, { class: "quiet", disabled: !session.history.length }),
       button("Print", () => print(), { class: "quiet" })),

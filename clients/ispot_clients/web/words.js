@@ -12,7 +12,7 @@ export function roundAmount(value) {
 
 export class Objective {
   constructor(info) {
-    Object.assign(this, info, { label: info.label || info.name, span: Math.abs(info.ideal - info.nadir) });
+    Object.assign(this, info, { label: info.label || info.name, span: info.scale || Math.abs(info.ideal - info.nadir) });
     this.sign = info.sense === "maximize" ? 1 : -1;
     this.noun = /^\p{Lu}\p{Ll}\P{Lu}*$/u.test(info.label) ? info.label[0].toLowerCase() + info.label.slice(1) : this.label;
   }
@@ -26,8 +26,12 @@ export class Objective {
 
   amount = (amount) => `${significant(amount)} ${this.unit}`.trim();
 
-  // 0 at the worst and 1 at the best; below 0 where a point is worse than the payoff table's worst.
-  goodness = (value) => (this.span > 1e-12 * Math.abs(value) ? (value - this.nadir) / (this.ideal - this.nadir) : 1);
+  // 0 at the worst and 1 at the best; in logarithms where the worst dwarfs all that is of interest.
+  goodness(value) {
+    const away = (from) => Math.log1p((9 * Math.abs(from - this.ideal)) / this.scale);
+    if (this.scale) return 1 - away(value) / away(this.nadir);
+    return this.span > 1e-12 * Math.abs(value) ? (value - this.nadir) / (this.ideal - this.nadir) : 1;
+  }
 
   improvement = (step) => `To ${this.sign > 0 ? "raise" : "cut"} ${this.noun} by ${this.amount(step)}`;
 

@@ -43,6 +43,8 @@ class Engine:
                 return None
             while len(kept) >= _MOST_KEPT or sum(f.size for f in kept.values()) > _MOST_VARIABLES_KEPT:
                 del kept[next(iter(kept))]
-            front = front_of(Problem.model_validate_json(job.problem), options, report)
+            front = front_of(
+                Problem.model_validate_json(job.problem), options, report, under_way=job.task != "start"
+            )
         kept[job.key] = front
         return front

@@ -38,7 +38,8 @@ def learn(
         Rates(scaled, digits, front.count, options.proxy),
         Comparisons(sides[:, 0], sides[:, 1], verdicts),
         front.z(current.values),
-        front.z(np.array([corner.values for corner in front.corners])),
+        # A corner far outside the DM's part of the front must not set the unit of regret.
+        np.minimum(front.z(np.array([corner.values for corner in front.corners])), 1.0),
     )
 
 
@@ -48,7 +49,10 @@ def _scaled(front: Front, rate: Rate, value: float, digits: int) -> ScaledRate:
     last_digit = 10 ** (1 - digits - (math.log10(value) + 1e-9) % 1)
     # A rate of many thousands to one says that an objective does not count, and little more.
     vagueness = last_digit**2 / 12 + (0.2 * max(abs(logarithm) - 7, 0)) ** 2
-    return ScaledRate(tuple(front.z(rate.at).tolist()), rate.gain, rate.pay, logarithm, vagueness)
+    # So does one given far outside the part of the front that the DM is now in.
+    at = front.z(rate.at)
+    vagueness += min(max(float(at.max()) - 2, 0), 5) ** 2
+    return ScaledRate(tuple(at.tolist()), rate.gain, rate.pay, logarithm, vagueness)
 
 
 def favourite(front: Front, belief: Belief, start: ParetoPoint, known: Sequence[ParetoPoint]) -> ParetoPoint:
@@ -88,5 +92,5 @@ def rivals(front: Front, belief: Belief, best: ParetoPoint) -> list[ParetoPoint]
         @ axes.T
         / math.sqrt(1 - 1 / len(live))
     )
-    found = (front.descend(proxy.tilted(shift), best) for shift in shifts)
+    found = (front.descend(proxy.tilted(shift), best, roughly=True) for shift in shifts)
     return [point for point in found if point]

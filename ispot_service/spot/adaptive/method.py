@@ -4,7 +4,7 @@ from functools import cached_property
 
 from ispot_protocol.messages import Preference
 from ispot_service.frontier.points import ParetoPoint
-from ispot_service.spot.adaptive import doubts, evidence, policy, tuning
+from ispot_service.spot.adaptive import doubts, evidence, framing, policy, tuning
 from ispot_service.spot.adaptive.belief import Belief
 from ispot_service.spot.adaptive.situation import Situation
 from ispot_service.spot.state import Comparison, Rate
@@ -14,21 +14,23 @@ from ispot_service.spot.turn import Turn
 class Adaptive:
     def __init__(self, turn: Turn) -> None:
         self._turn = turn
-        self._front, self._state, self._known = turn.front, turn.state, turn.state.evidence
+        self._state, self._known = turn.state, turn.state.evidence
 
     @cached_property
     def _belief(self) -> Belief:
         """First used once the answer is in. Its units are set at the point that is current then."""
         known = self._known
         return evidence.learn(
-            self._front, self._turn.options, known.rates, known.comparisons, self._state.point
+            self._turn.front, self._turn.options, known.rates, known.comparisons, self._state.point
         )
 
     def begin(self) -> None:
         self._turn.ask_rates(self._state.point.values, [(j, self._state.primary) for j in self._turn.others])
 
     def finish(self, reason: str) -> None:
-        slopes = self._belief.proxy_at(self._front.z(self._state.point.values)).slopes / self._front.span
+        slopes = (
+            self._belief.proxy_at(self._turn.front.z(self._state.point.values)).slopes / self._turn.front.span
+        )
         told = {j for rate in self._known.rates if rate.value for j in (rate.gain, rate.pay)}
         primary = self._state.primary
         self._turn.finish(
@@ -55,6 +57,12 @@ class Adaptive:
             self._next()
 
     def _next(self, compared: ParetoPoint | None = None) -> None:
+        for _ in range(tuning.MOST_REFRAMINGS):
+            span = framing.better_span(self._turn.front, self._belief, self._state.point)
+            if span is None:
+                break
+            self._turn.reframe(span)
+            del self._belief
         now = Situation(self._turn, self._belief, compared)
         if now.rounds >= tuning.MOST_ROUNDS:
             self.finish("limit")

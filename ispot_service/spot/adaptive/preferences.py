@@ -48,7 +48,7 @@ def features(z: Array) -> Array:
     cell = place.astype(np.intp)
     found = np.empty((count, points, _TABLE.shape[1] + count))
     found[..., :-count] = _TABLE[cell] + _RISES[cell] * (place - cell)[..., None]
-    found[..., -count:] = z - _MIDDLE
+    found[..., -count:] = _LOWEST + _SPACING * place.T - _MIDDLE
     return found.transpose(0, 2, 1)
 
 

@@ -14,6 +14,7 @@ _FACTORS = (0.8, 1.2)
 
 def sensitivity(front: Front, options: Options, stored: str) -> Sensitivity:
     state = decode(stored)
+    front = front.framed(state.span)
     point, known = state.point, state.evidence
     z = front.z(point.values)
     curvature = evidence.learn(front, options, known.rates, known.comparisons, point).proxy_at(z).curvature

@@ -1,5 +1,6 @@
 """Where a session stands after an answer: the facts that the policy's rules go by, each found on demand."""
 
+import itertools
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,8 @@ class Situation:
         self.turn, self.belief, self.compared = turn, belief, compared
         self.front, self.state, self.known = turn.front, turn.state, turn.state.evidence
         self.rounds = self.state.questions / len(self.front.conflicting)
-        self.noticeable = max(belief.noticeable, tuning.LEAST_REGRET)
+        is_zoomed = self.front.is_zoomed.any()
+        self.noticeable = max(belief.noticeable, tuning.LEAST_REGRET * (tuning.FINER if is_zoomed else 1))
 
     def z(self, point: ParetoPoint) -> Array:
         return self.front.z(point.values)
@@ -30,7 +32,9 @@ class Situation:
 
     @cached_property
     def _pool(self) -> list[ParetoPoint]:
-        return [self.state.point, *self.state.shown, *self.front.landmarks]
+        others = [*self.state.shown, *self.front.landmarks]
+        is_near = self.front.z(np.array([point.values for point in others])).max(axis=1) < tuning.OUT_OF_SIGHT
+        return [self.state.point, *itertools.compress(others, is_near)]
 
     @cached_property
     def best(self) -> ParetoPoint:

@@ -5,6 +5,23 @@ A round is as many questions as there are objectives. The priors stand with the 
 to, in preferences.py and posterior.py.
 """
 
+# Following the DM's part of the front
+
+DWARFED = 0.1
+"""If no point beyond this z could suit the DM better, the objective's unit is narrowed ..."""
+ROOM = 2.0
+"""... to so many times that stretch."""
+LEAST_SHORTFALL = 0.1
+"""In that reckoning, the other objectives lie at least this far from their best."""
+OUTGROWN = 2.5
+"""A unit is widened when points this far out could suit the DM better."""
+SURE = 0.9
+"""Either change needs this much of the belief behind it, or a rough DM's errors would bring it about."""
+OUT_OF_SIGHT = 5.0
+"""Known points beyond this z are no rivals: the belief says nothing of them."""
+MOST_REFRAMINGS = 4
+"""In one step. The belief doubts a rate that is far off its scale, so one change may not go all the way."""
+
 # Finding the best guess
 
 MOST_REFITS = 4
@@ -20,6 +37,8 @@ OVERSHOOT = 2e-3
 
 LEAST_REGRET = 3e-5
 """Less is not worth a question, however precise the DM."""
+FINER = 0.1
+"""Times that in a narrowed unit, which still takes in far more than the DM would consider."""
 LEAST_DISTANCE = 1e-4
 """Points nearer than this are one point."""
 SAME_OFFER = 0.15

@@ -37,9 +37,15 @@ class Classic:
             self._assess()
 
     def finish(self, reason: str) -> None:
+        has_rates = self._work.rates and not self._is_outdated
         self._turn.finish(
-            reason, dict(zip(self._others, self._work.rates[0], strict=True)) if self._work.rates else {}
+            reason, dict(zip(self._others, self._work.rates[0], strict=True)) if has_rates else {}
         )
+
+    @property
+    def _is_outdated(self) -> bool:
+        """Whether the release that began this iteration took an objective for idle that is not."""
+        return bool(self._work.rates) and len(self._work.rates[0]) != len(self._others)
 
     def _assess(self) -> None:
         """Steps 4 and 7: ask for the rates at the point, or at the next probe."""
@@ -55,7 +61,9 @@ class Classic:
     def on_rates(self, answers: list[Rate], topic: str) -> None:
         self._work.rates.append([rate.value for rate in answers if rate.pay == self._primary])
         complaint = self._chain_rule_complaint(answers)
-        if complaint and self._work.retries < _MOST_RETRIES:
+        if self._is_outdated:
+            self.begin()
+        elif complaint and self._work.retries < _MOST_RETRIES:
             options = {"answer_again": "Answer again", "go_on": "Go on with these answers"}
             self._turn.ask_choice(
                 "inconsistent_rates", complaint, options, "go_on" if self._work.retries else "answer_again"
@@ -137,7 +145,7 @@ class Classic:
         front, point = self._front, self._state.point
         zero = np.where(front.ideal > 1e-6 * front.span, 0.0, front.ideal - front.span)
         limits = with_given(
-            front, np.maximum(front.nadir, point.values) + front.span, self._options.log_limits
+            front, np.maximum(front.ideal + front.span, point.values) + front.span, self._options.log_limits
         )
         frame = proxies.Frame(point.values, zero, limits)
         # "Can't say" at the point means that the DM has no quarrel with the trade-off there.
@@ -172,7 +180,9 @@ class Classic:
     def on_choice(self, choice: str, topic: str) -> None:
         work = self._work
         work.retries += choice != "go_on"
-        if topic == "inconsistent_rates" and choice == "go_on":
+        if self._is_outdated:
+            self.begin()
+        elif topic == "inconsistent_rates" and choice == "go_on":
             self._go_on()
         elif topic == "inconsistent_rates":
             work.rates.pop()

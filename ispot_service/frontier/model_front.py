@@ -1,0 +1,160 @@
+"""What the fronts of all models share: their ranges, the epsilon-constraint problem, and names."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ispot_protocol.messages import Point, VariableInfo
+from ispot_protocol.options import Options
+from ispot_service.frontier import survey
+from ispot_service.frontier.dominance import undominated
+from ispot_service.frontier.front import Front
+from ispot_service.frontier.noise import excess
+from ispot_service.frontier.payoff import Payoff, gain_of
+from ispot_service.frontier.points import ParetoPoint
+from ispot_service.frontier.presenting import unique_multipliers, variable_infos
+from ispot_service.frontier.verdicts import warnings
+from ispot_service.modeling.binding import Binding
+from ispot_service.modeling.numeric import Array
+from ispot_service.modeling.scaling import tamed
+from ispot_service.solvers.program import Program, Solution
+from ispot_service.solvers.proxy import LEAST_SLOPE, Proxy
+
+
+class ModelFront(Front):
+    """Every point that leaves here has passed the KKT check."""
+
+    def __init__(self, program: Program, payoff: Payoff, options: Options) -> None:
+        super().__init__(program.model.problem)
+        self.model = model = program.model
+        self._program, self._payoff, self._options = program, payoff, options
+        self.is_global, self.has_proven_ideal = model.convex, payoff.is_proven
+        self.conflicting, self.scaling = payoff.conflicting, payoff.scaling
+        self.ideal, self.span = payoff.scaling.origin + model.offsets, payoff.scaling.objectives
+        self.corners = [self._point(corner) for corner in payoff.corners]
+        self.sample = []
+        self.absorb(self.corners)
+        self.balanced = min(self.sample, key=lambda point: self.z(point.values).max())
+        self.rescale(self.span)
+
+    @property
+    def warnings(self) -> list[str]:
+        points = [point.x for point in self.sample]
+        return warnings(self.model, points, self.conflicting, is_proven=self.has_proven_ideal)
+
+    @property
+    def size(self) -> int:
+        return self.model.size
+
+    @property
+    def landmarks(self) -> list[ParetoPoint]:
+        return self.sample[::2]
+
+    def framed(self, span: Array | None) -> Self:
+        view = copy.copy(self)
+        if span is not None:
+            view.rescale(span)
+        return view
+
+    def rescale(self, span: Array) -> None:
+        """Only while the front is being mapped, or on a view."""
+        self.span = span
+        plain = replace(self._payoff.scaling, origin=self.ideal - self.model.offsets, objectives=span)
+        inside = [point for point in self.sample if self.z(point.values).max() < 3] or self.sample
+        self.scaling = tamed(self.model, plain, [self.model.completed(point.x) for point in inside])
+
+    def absorb(self, points: Sequence[ParetoPoint]) -> None:
+        """Add to the sample, and take the ranges from it."""
+        points = [*self.sample, *points]
+        values = np.array([point.values for point in points])
+        kept = undominated(self.z(values), self._margin)
+        self.sample, self.nadir = [points[index] for index in kept], values[kept].max(axis=0)
+        if (self.z(values) < -self._margin).any():
+            self.ideal = np.minimum(self.ideal, values.min(axis=0))
+            self.rescale(self.span)
+
+    @property
+    def _margin(self) -> Array:
+        """In z, less is noise."""
+        margin: Array = np.maximum(self._payoff.resolution, 1e-15 * np.abs(self.ideal)) / self.span
+        return margin
+
+    def falls_short(self, objective: int, points: Sequence[ParetoPoint]) -> bool:
+        """Whether one of the points is worse than the objective's best by more than noise."""
+        best = min(self.sample, key=lambda point: point.values[objective])
+        sizes = self._payoff.scaling.variables
+        return excess(self.model, sizes, objective, best.x, [point.x for point in points]) > 0
+
+    @property
+    @abstractmethod
+    def survey_size(self) -> int:
+        """How many solves the map of the front may take."""
+
+    def explore(self, proxy: Proxy) -> list[ParetoPoint]:
+        """Points for the sample, near the proxy's optimum."""
+        return list(filter(None, [self.descend(proxy, self.sampled_best(proxy), roughly=True)]))
+
+    def chart(self) -> None:
+        """Map the front, and settle its ranges and its balanced point."""
+        survey.chart(self)
+
+    def sampled_best(self, proxy: Proxy) -> ParetoPoint:
+        return self.sample[
+            int(proxy.loss(self.z(np.array([point.values for point in self.sample]))).argmin())
+        ]
+
+    def best_for(
+        self, proxy: Proxy, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
+    ) -> ParetoPoint | None:
+        return self.descend(proxy, near)
+
+    def constrained(
+        self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
+    ) -> ParetoPoint | None:
+        caps = self.z(levels)
+        caps[primary] = np.inf
+        if caps.min() < -1e-6 and self.has_proven_ideal:
+            return None
+        weights = np.full(self.count, LEAST_SLOPE)
+        weights[primary] = 1.0
+        slopes = near.prices * self.span
+        duals = np.concatenate([self._hint(near), slopes * (caps < np.inf)]) / max(slopes[primary], 1e-3)
+        return self._solved(weights, near.x, caps, duals)
+
+    def _solved(
+        self, weights: Array, start: Array, caps: Array | None = None, duals: Array | None = None
+    ) -> ParetoPoint | None:
+        start, gain = self.model.completed(start), gain_of(self.model)
+        solution = self._program.solve(self.scaling, weights, start, caps, duals, gain)
+        return self._point(solution) if solution.outcome.optimal else None
+
+    def _hint(self, point: ParetoPoint) -> Array:
+        return point.hint if len(point.hint) == self.model.row_count else np.zeros(self.model.row_count)
+
+    def _point(self, solution: Solution) -> ParetoPoint:
+        own, total = solution.x[: self.model.own_size], solution.weights.sum()
+        values = self.model.objectives(own) + self.model.offsets
+        return ParetoPoint(own, values, solution.weights / (total * self.span), solution.duals / total)
+
+    def variable_infos(self) -> list[VariableInfo]:
+        return variable_infos(self.model)
+
+    def binding(self, point: ParetoPoint) -> list[str]:
+        return self._binding(point).names()
+
+    def _binding(self, point: ParetoPoint) -> Binding:
+        return Binding(self.model, self._payoff.scaling, self.model.completed(point.x))
+
+    def present(self, point: ParetoPoint, primary: int) -> Point:
+        others = [j for j in self.conflicting if j != primary]
+        tradeoffs: dict[str, float | None] = {n: None for j, n in enumerate(self.names) if j != primary}
+        for j in unique_multipliers(self.model, self.scaling, self._binding(point), others):
+            tradeoffs[self.names[j]] = float(point.prices[j] / point.prices[primary])
+        variables = self.model.named_variables(point.x + 0.0)
+        return Point.model_construct(
+            objectives=self.named(point.values), variables=variables, tradeoffs=tradeoffs
+        )

@@ -1,0 +1,95 @@
+"""A model whose rows are linear and whose objectives are at most quadratic, as plain arrays."""
+
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from ispot_service.modeling.model import Model
+from ispot_service.modeling.numeric import Array, Compiled, Indices
+
+_DENSE_SIZES = range(81, 3001)
+"""Fewer variables suit the warm SQP, and more would not fit a dense factorisation."""
+_DENSE_SHARE = 0.05
+
+
+def is_linear(model: Model) -> bool:
+    return model.has_linear_rows and max(model.degrees) <= 1
+
+
+def is_dense_quadratic(model: Model) -> bool:
+    """Convex, and with so many products of variables that sparse methods gain nothing."""
+    if not (model.convex and model.has_linear_rows and max(model.degrees) == 2):
+        return False
+    if model.size not in _DENSE_SIZES or model.row_count > _DENSE_SIZES.stop:
+        return False
+    products = ca.jacobian_sparsity(ca.gradient(ca.sum1(model.f), model.x), model.x)
+    # Variables without curvature make the active-set method crawl.
+    curved = np.count_nonzero(np.diff(products.colind()))
+    return bool(products.nnz() >= _DENSE_SHARE * model.size**2 and curved >= 0.9 * model.size)
+
+
+class Matrices:
+    """The rows are `lower <= A x <= upper`, and objective j is `costs[j] . x + x . hessians[j] . x / 2`."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, count = model, model.row_count
+        (rows, columns), (at_zero, slopes) = model.slope_positions, model.linearised(np.zeros(model.size))
+        in_a = (rows < count) & (slopes != 0)
+        self.rows, self.columns, self.cells = rows[in_a], columns[in_a], slopes[in_a]
+        """The nonzeros of A, column by column."""
+        self.lower, self.upper = model.g_lower - at_zero[:count], model.g_upper - at_zero[:count]
+        self.constants = at_zero[count:]
+        self.costs = np.zeros((len(model.names), model.size))
+        self.costs[rows[rows >= count] - count, columns[rows >= count]] = slopes[rows >= count]
+        self.column_units, self.row_units = self._units()
+        """Powers of two that bring A and its limits near one, and cost no digit."""
+
+    def times(self, x: Array) -> tuple[Array, Array]:
+        """A x, and the size of each row's terms."""
+        return _totals(self.rows, self.cells * x[self.columns], len(self.lower))
+
+    def priced(self, duals: Array) -> tuple[Array, Array]:
+        """A' duals, and the size of each column's terms."""
+        return _totals(self.columns, self.cells * duals[self.rows], self._model.size)
+
+    @cached_property
+    def hessians(self) -> dict[int, Array]:
+        """Of the quadratic objectives. Read off gradients, which is far quicker than deriving them."""
+        model, found = self._model, {}
+        for j in (j for j, degree in enumerate(model.degrees) if degree == 2):
+            gradient = Compiled.of([model.x], [ca.densify(ca.gradient(model.f[j], model.x))])
+            steps = 2.0**20 * self.column_units  # long, so that the linear part costs no digits
+            hessian = (np.array([gradient(x)[0] for x in np.diag(steps)]) - self.costs[j]) / steps[:, None]
+            found[j] = (hessian + hessian.T) / 2
+        return found
+
+    def _units(self) -> tuple[Array, Array]:
+        """Geometric means, anchored by the rows' limits, or by the bounds where no limit tells."""
+        size, count = self._model.size, len(self.lower)
+        cells = np.log2(np.abs(self.cells))
+        limits, has_limit = _magnitudes(self.lower, self.upper)
+        bounds, has_bound = _magnitudes(self._model.lower, self._model.upper)
+        in_row, in_column = np.bincount(self.rows, minlength=count), np.bincount(self.columns, minlength=size)
+        columns = np.where(has_bound, bounds, 0.0)
+        for _ in range(8):
+            by_terms = np.bincount(self.rows, cells + columns[self.columns], count) / np.maximum(in_row, 1)
+            rows = np.where(has_limit, limits, by_terms)
+            implied = np.bincount(self.columns, rows[self.rows] - cells, size) / np.maximum(in_column, 1)
+            columns = np.where(
+                in_column > 0, np.where(has_bound, np.minimum(bounds, implied), implied), columns
+            )
+        largest = np.full(count, -np.inf)
+        np.maximum.at(largest, self.rows, cells + columns[self.columns])
+        return 2.0 ** np.round(columns), 2.0 ** np.round(np.where(in_row > 0, np.minimum(rows, largest), 0.0))
+
+
+def _totals(places: Indices, terms: Array, count: int) -> tuple[Array, Array]:
+    total, size = (np.bincount(places, each, count).astype(float) for each in (terms, np.abs(terms)))
+    return total, size
+
+
+def _magnitudes(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The binary logarithm of the larger finite limit, and whether there is one that is not zero."""
+    largest = np.nan_to_num(np.abs([lower, upper]), posinf=0.0).max(axis=0)
+    return np.log2(np.where(largest > 0, largest, 1.0)), largest > 0
