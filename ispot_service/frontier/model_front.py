@@ -52,7 +52,7 @@ class ModelFront(Front):
 
     @property
     def landmarks(self) -> list[ParetoPoint]:
-        return self.sample[::2]
+        return self.sample[:: max(2, len(self.sample) // (8 * self.count))]
 
     def framed(self, span: Array | None) -> Self:
         view = copy.copy(self)

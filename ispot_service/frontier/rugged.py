@@ -20,6 +20,8 @@ from ispot_service.solvers.single import PROOF_GAP
 
 _LEAST_PROOF_WEIGHT = 0.05
 """With PROOF_GAP: a proven point cannot be bettered for free by 0.2% of any span."""
+_MOST_FAILURES = 10
+"""After so many in a row, no more random starts are tried."""
 _SPOT_CHECKS = 4
 _MOST_OPEN_PROOFS = 4
 """Each uses up the whole budget of nodes, so after these the sample is checked no further."""
@@ -32,10 +34,12 @@ class RuggedFront(SmoothFront):
         self._is_treacherous = False
         """Whether branch and bound has beaten a point that all our starts let stand."""
         self._afar: Iterator[Array] = iter(())
+        self._failures = 0
+        self._explored: list[tuple[Proxy, list[ParetoPoint]]] = []
 
     @property
     def survey_size(self) -> int:
-        return 4000 // self.model.size // (1 + self.count // 6)
+        return 4000 // self.model.size // (1 + self.count // 5)
 
     @property
     def landmarks(self) -> list[ParetoPoint]:
@@ -83,15 +87,18 @@ class RuggedFront(SmoothFront):
 
     def explore(self, proxy: Proxy) -> list[ParetoPoint]:
         found, own = super().explore(proxy), next(self._afar, None)
-        return found if own is None else found + self._descend_from(proxy, own)
+        if own is not None and self._failures < _MOST_FAILURES:
+            from_afar = self._descend_from(proxy, own, is_optional=True)
+            found, self._failures = found + from_afar, 0 if from_afar else self._failures + 1
+        self._explored.append((proxy, found))
+        return found
 
-    def _descend_from(self, proxy: Proxy, own: Array) -> list[ParetoPoint]:
+    def _descend_from(self, proxy: Proxy, own: Array, *, is_optional: bool = False) -> list[ParetoPoint]:
         z = self.z(self.model.objectives(own) + self.model.offsets)
         if not np.isfinite(z).all():
             return []
-        point = self._descend(
-            proxy, self.model.completed(own), np.clip(z, 0, 1), np.zeros(self.model.row_count)
-        )
+        x, cold = self.model.completed(own), np.zeros(self.model.row_count)
+        point = self._descend(proxy, x, np.clip(z, 0, 1), cold, is_optional=is_optional)
         return [point] if point else []
 
     def _scattered_starts(self) -> list[Array]:
@@ -112,8 +119,11 @@ class RuggedFront(SmoothFront):
         survey.chart(self)
         self._afar = iter(())
         # A basin that was found late may serve the earlier proxies better.
-        for proxy in survey.spread_proxies(self):
-            self.absorb(self.explore(proxy))
+        for proxy, found in list(self._explored):
+            losses = proxy.loss(self.z(np.array([p.values for p in (self.sampled_best(proxy), *found)])))
+            if losses[0] < (1 - 1e-6) * losses[1:].min(initial=np.inf):
+                self.absorb(self.explore(proxy))
+        self._explored.clear()
         self._check_sample(self.sample[:: 1 + len(self.sample) // _SPOT_CHECKS])
         if self._is_treacherous:
             self._check_sample(self.sample)

@@ -23,12 +23,17 @@ class SmoothFront(ModelFront):
         return 8000 // self.model.size
 
     def descend(self, proxy: Proxy, origin: ParetoPoint, *, roughly: bool = False) -> ParetoPoint | None:
-        return self._descend(proxy, self.model.completed(origin.x), self.z(origin.values), self._hint(origin))
+        x, z = self.model.completed(origin.x), self.z(origin.values)
+        return self._descend(proxy, x, z, self._hint(origin), is_optional=roughly)
 
-    def _descend(self, proxy: Proxy, x: Array, z: Array, duals: Array) -> ParetoPoint | None:
+    def _descend(
+        self, proxy: Proxy, x: Array, z: Array, duals: Array, *, is_optional: bool
+    ) -> ParetoPoint | None:
         for _ in range(4):
             scaled = proxy.normalised_at(z)
-            solution = self._proxy_program().solve(self.scaling, scaled, x, z, duals, gain_of(self.model))
+            solution = self._proxy_program().solve(
+                self.scaling, scaled, x, z, duals, gain_of(self.model), is_optional=is_optional
+            )
             if not solution.outcome.optimal:
                 return None
             point = self._point(solution)

@@ -58,7 +58,6 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     # A hair of slack gives an interior to feasible sets that have none.
     "careful": ("ipopt", {"ipopt": _IPOPT | {"bound_relax_factor": 1e-10, "mu_strategy": "adaptive"}}),
 }
-_METHODS_FROM_NEAR = ("near", "ipopt", "careful")
 
 
 class AutoSolver:
@@ -75,7 +74,8 @@ class AutoSolver:
         if instance.duals is not None and (warm := self._warm(instance, instance.duals)):
             return warm
         outcomes = []
-        for method in ("ipopt", "careful") if convex or instance.duals is None else _METHODS_FROM_NEAR:
+        methods = ("ipopt", "careful") if convex or instance.duals is None else ("near", "ipopt", "careful")
+        for method in methods[: 1 if instance.is_optional else None]:
             outcome = self._polished(instance, method)
             if outcome.optimal and (method != "near" or self._is_minimum(instance, outcome)):
                 return outcome

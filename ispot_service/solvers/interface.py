@@ -57,6 +57,8 @@ class Instance:
     start: Array
     duals: Array | None = None
     """Given for a warm start."""
+    is_optional: bool = False
+    """Then a failure does no harm, and is not worth a second method."""
 
     @property
     def numbers(self) -> tuple[Array, ...]:

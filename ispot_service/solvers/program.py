@@ -156,11 +156,20 @@ class ProxyProgram(_Program):
         self._solver = self._build(gain * ca.sum1(loss), self._z - t, options)
 
     def solve(
-        self, scaling: Scaling, proxy: Proxy, start: Array, z: Array, duals: Array, gain: float
+        self,
+        scaling: Scaling,
+        proxy: Proxy,
+        start: Array,
+        z: Array,
+        duals: Array,
+        gain: float,
+        *,
+        is_optional: bool,
     ) -> Solution:
         """`z` belongs to the start, and `duals` to the model's rows."""
         p = np.concatenate([proxy.slopes, proxy.curvature, proxy.centre, [gain]])
         warm = np.concatenate([duals, proxy.slopes_at(z) + LEAST_SLOPE]) * gain
         start = np.concatenate([start / scaling.variables, z])
         instance = self._instance(scaling, p, np.zeros(self._count), start, warm)
+        instance.is_optional = is_optional
         return self._solution(scaling, self._solver.solve(instance), 0.0, gain)

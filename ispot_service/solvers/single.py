@@ -30,7 +30,7 @@ class Attempt:
 
 def start_count(model: Model) -> int:
     """How many starts a model that is not proven convex gets."""
-    return max(2, min(16, 1600 // model.size))
+    return max(2, min(16, 1600 // model.size, 5000 // (model.size * len(model.names))))
 
 
 def attempts(program: Program, objective: int, earlier: Sequence[Attempt] = ()) -> list[Attempt]:

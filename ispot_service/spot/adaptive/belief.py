@@ -103,8 +103,8 @@ class Belief:
         np.exp(np.minimum(slopes, 30, out=slopes), out=slopes)
         stretches = (_NODE_WEIGHTS[:, None, None] * moves).reshape(-1, self._count)
         slopes *= stretches.T[:, None].astype(np.float32)
-        first, middle, last = np.split(slopes.sum(axis=0), len(_NODES), axis=1)
-        losses: Array = (first + middle + last).astype(float)
+        by_node, count = slopes.sum(axis=0), len(moves)
+        losses: Array = (by_node[:, :count] + by_node[:, count:-count] + by_node[:, -count:]).astype(float)
         return losses
 
     def gains(self, origins: Array, targets: Array) -> Array:
