@@ -12,5 +12,5 @@ USER 10001
 VOLUME /data
 ENV ISPOT_HOST=0.0.0.0 ISPOT_PORT=8765 ISPOT_STORE=sqlite:////data/sessions.db
 EXPOSE 8765
-HEALTHCHECK --interval=10s --timeout=5s --start-period=20s CMD ["python", "-c", "import os, urllib.request; urllib.request.urlopen('http://127.0.0.1:' + os.environ['ISPOT_PORT'] + '/healthz')"]
+HEALTHCHECK --interval=10s --timeout=5s --start-period=20s CMD ["python", "-m", "ispot_service.server.probe"]
 CMD ["ispot", "serve"]

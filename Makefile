@@ -2,7 +2,7 @@ PYTHON ?= python3
 PROBLEM ?= ieee30-dispatch
 BIN := .venv/bin
 
-.PHONY: run test lint bench schemas
+.PHONY: run test lint lowest bench schemas
 
 run: .venv/.run
 	@if [ -t 0 ] && [ -t 1 ]; then $(BIN)/ispot run $(PROBLEM); else $(BIN)/ispot simulate $(PROBLEM); fi
@@ -16,6 +16,14 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest:
+	$(PYTHON) -m venv .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet --no-compile --constraint .venv-lowest/pins.txt --editable ".[postgres]"
+	for example in sakawa-1980 river-pollution portfolio tests/problems/multi/power-generation-lp.toml; do \
+		.venv-lowest/bin/ispot simulate $$example --store sqlite:///.venv-lowest/sessions.db --json || exit 1; \
+	done
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -12,13 +12,13 @@ services:
       database:
         condition: service_healthy
     healthcheck:
-      test: ["CMD", "python", "-c", "import os, urllib.request; urllib.request.urlopen('http://127.0.0.1:' + os.environ['ISPOT_PORT'] + '/healthz')"]
+      test: ["CMD", "python", "-m", "ispot_service.server.probe"]
       interval: 10s
       timeout: 5s
       start_period: 20s
     init: true
     restart: unless-stopped
-    stop_grace_period: 15s
+    stop_grace_period: 20s
     cap_drop: [ALL]
 
   database:

@@ -1,19 +1,28 @@
 """Reaching a server: over a WebSocket, over HTTP, or inside this process."""
 
+import asyncio
+import http.client
 import ipaddress
 import ssl
+import time
 import urllib.error
 import urllib.request
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
-from typing import Protocol
-from urllib.parse import SplitResult, urlsplit
+from typing import Any, Protocol, TypeVar
+from urllib.parse import SplitResult, urljoin, urlsplit
 
-from websockets.asyncio.client import connect
-from websockets.exceptions import ConnectionClosed, InvalidHandshake, InvalidMessage, InvalidStatus
+from pydantic import BaseModel, ValidationError
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import Error
+
+Record = TypeVar("Record", bound=BaseModel)
+PING_SECONDS = 20.0
+_SLOWEST_LINK = 5000
+"""Bytes a second."""
 
 Channel = tuple[Callable[[str], Awaitable[None]], Callable[[], Awaitable[str]]]
 """A way to send a frame, and a way to receive one. The second raises ConnectionError at the end."""
@@ -21,6 +30,64 @@ Channel = tuple[Callable[[str], Awaitable[None]], Callable[[], Awaitable[str]]]
 
 class Server(Protocol):
     def _connect(self) -> AbstractAsyncContextManager[Channel]: ...
+
+
+class _Socket(ClientConnection):
+    """Any byte is a sign of life. A pong is not enough: it queues behind a large frame, either way."""
+
+    heard = 0.0
+    unconfirmed = 0
+    """Bytes sent since, which a slow link may still be carrying."""
+
+    def data_received(self, data: bytes) -> None:
+        self.heard, self.unconfirmed = time.monotonic(), 0
+        super().data_received(data)
+
+    async def while_alive(self, wait: Awaitable[Any]) -> Any:
+        task, began = asyncio.ensure_future(wait), time.monotonic()
+        try:
+            while not (await asyncio.wait([task], timeout=PING_SECONDS / 4))[0]:
+                silence = time.monotonic() - max(began, self.heard)
+                if silence > 2 * PING_SECONDS + self.unconfirmed / _SLOWEST_LINK:
+                    self.transport.abort()
+            return task.result()
+        finally:
+            task.cancel()
+
+
+def _is_same_server(old: str, new: str) -> bool:
+    """A key or a token may follow a redirect only to the same host and port, or up from 80 to 443."""
+    with suppress(ValueError):
+        (was_secure, *was), (is_secure, *now) = (
+            (secure := url.scheme in ("https", "wss"), url.hostname, url.port or (443 if secure else 80))
+            for url in (urlsplit(old), urlsplit(new))
+        )
+        return (
+            was == now
+            if was_secure == is_secure
+            else bool(is_secure) and (was[0], 80, 443) == (now[0], was[1], now[1])
+        )
+    return False
+
+
+class _Connect(connect):
+    def process_redirect(self, exc: Exception) -> Exception | str:
+        location = _location(exc.response.headers) if isinstance(exc, InvalidStatus) else ""
+        with suppress(ValueError):
+            target = urljoin(self.uri, location)
+            if location and target.startswith("ws") and _is_same_server(self.uri, target):
+                return super().process_redirect(exc)
+        return exc
+
+
+class _Redirects(urllib.request.HTTPRedirectHandler):
+    def redirect_request(self, req: urllib.request.Request, *response: Any) -> urllib.request.Request | None:
+        is_safe = req.get_method() == "GET" and _is_same_server(req.full_url, response[-1])
+        return super().redirect_request(req, *response) if is_safe else None
+
+
+def _location(headers: Any) -> str:
+    return str(next(iter(headers.get_all("Location") or []), ""))
 
 
 class Remote:
@@ -43,16 +110,21 @@ class Remote:
     @asynccontextmanager
     async def _connect(self) -> AsyncIterator[Channel]:
         try:
-            socket = await connect(
+            socket = await _Connect(
                 self._socket_address,
                 additional_headers=self._headers,
                 max_size=None,
                 compression=None,
                 proxy=None if self._is_local else True,
                 close_timeout=1,
+                ping_interval=PING_SECONDS,
+                ping_timeout=None,
+                create_connection=_Socket,
             )
         except InvalidStatus as error:
-            failure = self._refusal(error.response.status_code, bytes(error.response.body))
+            failure = self._refusal(
+                error.response.status_code, bytes(error.response.body), _location(error.response.headers)
+            )
             raise (
                 ConnectionError(failure.message) if error.response.status_code >= 500 else failure
             ) from None
@@ -60,16 +132,19 @@ class Remote:
             raise IspotError(
                 "unreachable", f"The certificate of {self.address} is not trusted: {error.verify_message}."
             ) from None
-        except (OSError, EOFError, InvalidHandshake, InvalidMessage) as error:
+        except (OSError, EOFError, WebSocketException) as error:
             raise ConnectionError(getattr(error, "strerror", None) or str(error) or "no answer") from None
+
+        assert isinstance(socket, _Socket)
 
         async def send(text: str) -> None:
             with suppress(ConnectionClosed):  # what was received before the end may say why
-                await socket.send(text)
+                socket.unconfirmed += len(text)
+                await socket.while_alive(socket.send(text))
 
         async def receive() -> str:
             try:
-                return await socket.recv(decode=True)
+                return str(await socket.while_alive(socket.recv(decode=True)))
             except ConnectionClosed as closed:
                 if closed.rcvd and closed.rcvd.code == 1009:
                     raise IspotError(
@@ -92,23 +167,44 @@ class Remote:
         request = urllib.request.Request(
             self.address + path, body.encode() if body else None, headers, method=method
         )
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({} if self._is_local else None))
+        opener = urllib.request.build_opener(
+            urllib.request.ProxyHandler({} if self._is_local else None), _Redirects
+        )
         try:
-            with opener.open(request, timeout=600) as response:
+            try:
+                response = opener.open(request, timeout=600)
+            except urllib.error.HTTPError as refusal:
+                raise self._refusal(refusal.code, refusal.read(2**20), _location(refusal.headers)) from None
+            with response:
+                if response.status != 204 and response.headers.get_content_type() != "application/json":
+                    raise self._refusal(response.status, b"")
                 return bytes(response.read())
-        except urllib.error.HTTPError as error:
-            raise self._refusal(error.code, error.read()) from None
-        except OSError as error:
+        except (OSError, ValueError, http.client.HTTPException) as error:
             raise IspotError(
                 "unreachable", f"Cannot reach {self.address}: {getattr(error, 'reason', error)}."
             ) from None
 
-    def _refusal(self, status: int, body: bytes) -> IspotError:
+    def read(self, kind: type[Record], body: bytes) -> Record:
         try:
+            return kind.model_validate_json(body)
+        except ValidationError:
+            raise self._refusal(200, b"") from None
+
+    def _refusal(self, status: int, body: bytes, location: str = "") -> IspotError:
+        with suppress(ValueError):
             error = Error.model_validate_json(body)
-        except ValueError:
-            return IspotError("unreachable", f"{self.address} answered HTTP {status}. Is it an ISPOT server?")
-        return IspotError(error.code, error.message)
+            return IspotError(error.code, error.message)
+        if status == 413:
+            return IspotError(
+                "frame_too_large", f"The problem is larger than a proxy at {self.address} accepts."
+            )
+        cause = f"answered HTTP {status}. Is it an ISPOT server, or does a proxy want a sign-in?"
+        if location and 300 <= status < 400:
+            # Its query can hold a sign-in's secrets.
+            cause = (
+                f"redirects to {location.partition('?')[0][:200]}. If that is the server, name it instead."
+            )
+        return IspotError("unreachable", f"{self.address} {cause}")
 
 
 def _split(url: str) -> SplitResult:

@@ -1,19 +1,17 @@
 """The browser page and what it needs besides the protocol: the examples' names, and file reading."""
 
-import asyncio
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
-from pydantic import ValidationError
 
 import ispot_clients
 from ispot_clients.files.loading import read_upload
 from ispot_protocol.bundled import example, example_files
-from ispot_protocol.errors import IspotError
-from ispot_protocol.records import Example, ExampleList, Upload
-from ispot_protocol.validation import explain
-from ispot_service.server.hub import CALLER
+from ispot_protocol.records import Example, ExampleList
+from ispot_service.server.bodies import body_of, while_wanted
+from ispot_service.server.hub import CALLER, HUB, LINE
+from ispot_service.sessions.workers.jobs import Chore
 
 _FOLDER = Path(ispot_clients.__file__).with_name("web")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -41,11 +39,6 @@ async def _examples(request: web.Request) -> web.Response:
 
 
 async def _read(request: web.Request) -> web.Response:
-    request[CALLER].require_key()
-    try:
-        upload = Upload.model_validate_json(await request.read())
-    except ValidationError as error:
-        raise IspotError("invalid_message", explain(error)) from None
-    return web.json_response(
-        text=(await asyncio.to_thread(read_upload, upload)).model_dump_json(exclude_defaults=True)
-    )
+    owner, runner = request[CALLER].require_key(), request.app[HUB].sessions.runner
+    chore = Chore(read_upload, await body_of(request), owner=owner)
+    return web.json_response(body=await while_wanted(request[LINE], runner.do(chore)))

@@ -22,6 +22,7 @@ _PRIVATE: dict[str, Any] = {
     "tls_cert": None,
     "tls_key": None,
     "workers": 1,
+    "retention_days": None,
 }
 _FAULTS_OF_THE_FILE = (
     "invalid_problem",
@@ -44,8 +45,8 @@ class Place(NamedTuple):
         )
 
     async def summaries(self) -> list[SessionSummary]:
-        return SessionList.model_validate_json(
-            await asyncio.to_thread(self.remote.call, "GET", "/v1/sessions")
+        return self.remote.read(
+            SessionList, await asyncio.to_thread(self.remote.call, "GET", "/v1/sessions")
         ).sessions
 
     async def find(self, prefix: str, *, unfinished_first: bool = False) -> str:

@@ -14,7 +14,6 @@ from ispot_service.server.telemetry import log, log_as_json
 def serve(arguments: Namespace) -> None:
     settings = flags.settings(arguments)
     log_as_json(settings.log_level)
-    _allow_open_files(settings.max_connections + 200)
     asyncio.run(_serve(settings))
 
 
@@ -32,12 +31,3 @@ def stop_signal() -> asyncio.Event:
         with contextlib.suppress(NotImplementedError):  # Windows has Ctrl-C alone
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
     return stop
-
-
-def _allow_open_files(count: int) -> None:
-    with contextlib.suppress(ImportError, ValueError, OSError):
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        if 0 <= soft < count:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

@@ -31,7 +31,7 @@ async def _sessions(arguments: Namespace, screen: Screen) -> None:
             return
         found = await place.summaries()
     if arguments.json:
-        print(SessionList(sessions=found).model_dump_json())
+        print(SessionList(sessions=found).model_dump_json(exclude={"next"}))
         return
     rows = [
         (
@@ -67,5 +67,5 @@ def report(arguments: Namespace) -> None:
 async def _fetch(arguments: Namespace) -> tuple[Transcript, Sensitivity]:
     async with open_place(arguments) as place:
         session = await place.find(arguments.session)
-        transcript = Transcript.model_validate_json(await place.call("GET", session, "/transcript"))
-        return transcript, Sensitivity.model_validate_json(await place.call("GET", session, "/sensitivity"))
+        transcript = place.remote.read(Transcript, await place.call("GET", session, "/transcript"))
+        return transcript, place.remote.read(Sensitivity, await place.call("GET", session, "/sensitivity"))

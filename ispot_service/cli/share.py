@@ -57,7 +57,7 @@ async def _fragment(arguments: Namespace, place: Place) -> str:
         start = start_message(load_problem(source), flags.options(arguments))
         with faults_of(source):
             reply = await asyncio.to_thread(place.remote.call, "POST", "/v1/sessions", "", start)
-        started = Messages.model_validate_json(reply).messages[0]
+        started = place.remote.read(Messages, reply).messages[0]
         assert isinstance(started, SessionStarted)
         session = started.session_id
         place.bookmarks.keep(session, started.token)

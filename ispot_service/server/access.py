@@ -9,7 +9,8 @@ from urllib.parse import urlsplit
 
 from ispot_protocol.errors import IspotError
 from ispot_service.server.settings import Settings, is_loopback
-from ispot_service.sessions.service import Caller, digest
+from ispot_service.sessions.reading import digest
+from ispot_service.sessions.service import Caller
 
 
 class Gate:
@@ -25,7 +26,7 @@ class Gate:
         if not self._knows_host(_hostname(host)):
             raise IspotError("forbidden", "The server does not answer to this Host. See --allowed-hosts.")
         is_foreign = origin.partition("://")[2] != host if origin else False
-        if is_foreign and origin not in self._origins:
+        if is_foreign and not self.is_listed(origin):
             raise IspotError(
                 "forbidden", "Pages from this Origin may not use the server. See --allowed-origins."
             )
@@ -38,6 +39,9 @@ class Gate:
         if self._owners and not sum(hmac.compare_digest(given, owner) for owner in self._owners):
             raise IspotError("unauthorized", "This API key is not valid.")
         return Caller(given if self._owners else "")
+
+    def is_listed(self, origin: str) -> bool:
+        return origin.lower() in self._origins
 
     def _knows_host(self, name: str) -> bool:
         """A foreign page can point a name of its own at this server. It cannot forge an address, or a key."""

@@ -1,10 +1,9 @@
 """Putting a server together, and taking it down in good order."""
 
 import asyncio
-import os
+import contextlib
 import ssl
 from collections.abc import AsyncIterator, Iterable
-from contextlib import AsyncExitStack, asynccontextmanager
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -13,15 +12,21 @@ from ispot_protocol.errors import IspotError
 from ispot_service.server import http
 from ispot_service.server.access import Gate
 from ispot_service.server.guard import add_safe_headers, guard
-from ispot_service.server.hub import CALLER, HUB, Hub
+from ispot_service.server.hub import CALLER, GATE, HUB, Hub
+from ispot_service.server.listener import Listener, affordable_connections
 from ispot_service.server.settings import Settings
+from ispot_service.server.telemetry import log
 from ispot_service.server.websocket import serve_socket
 from ispot_service.sessions.service import Sessions
+from ispot_service.sessions.store.database import DEADLINE_SECONDS
 from ispot_service.sessions.store.store import Store
 from ispot_service.sessions.workers.pool import WorkerPool
 
+_KEEP_ALIVE_SECONDS = 75
+"""Longer than proxies keep an idle connection by default, so that none is closed under them."""
 
-@asynccontextmanager
+
+@contextlib.asynccontextmanager
 async def serving(
     settings: Settings,
     pool: WorkerPool,
@@ -29,34 +34,60 @@ async def serving(
     operator_key: str | None = None,
 ) -> AsyncIterator[str]:
     """Yields the server's http or https address."""
-    tls = _tls(settings)
-    async with AsyncExitStack() as stack:
+    tls, most = _tls(settings), affordable_connections(settings.max_connections)
+    if most < settings.max_connections:
+        log.info("too few descriptors for max-connections", extra={"connections": most})
+    async with contextlib.AsyncExitStack() as stack:
         store = Store(settings.store)
         stack.push_async_callback(store.close)
         await store.open()
-        hub = Hub(settings, Sessions(store, pool, settings.max_sessions))
+        hub = Hub(settings, Sessions(store, pool, settings.max_sessions, settings.max_session_mb), most)
         hub.metrics.busy_workers.set_function(lambda: pool.busy)
         app = _application(hub, Gate(settings, operator_key), pool)
         app.add_routes(more_routes)
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=settings.shutdown_seconds / 2)
+        keep_alive = min(_KEEP_ALIVE_SECONDS, settings.idle_seconds)
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.25, keepalive_timeout=keep_alive)
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
-        stack.callback(asyncio.create_task(hub.keep_dismissing_losers()).cancel)
-        try:
-            await web.TCPSite(runner, settings.host, settings.port, ssl_context=tls, backlog=1024).start()
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise IspotError(
-                "invalid_options", f"Cannot listen on {settings.host}:{settings.port}: {cause}."
-            ) from None
+        stack.push_async_callback(_drain, hub, pool)
+        for chore in (hub.keep_dismissing_losers(), hub.keep_expiring()):
+            stack.callback(asyncio.create_task(chore).cancel)
+        assert runner.server
+        listener = Listener(runner.server, hub.traffic, tls, most)
+        stack.push_async_callback(listener.close)
+        port = listener.listen(settings.host, settings.port)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        yield f"{'https' if tls else 'http'}://{host}:{runner.addresses[0][1]}"
+        yield f"{'https' if tls else 'http'}://{host}:{port}"
+
+
+async def _drain(hub: Hub, pool: WorkerPool) -> None:
+    """Steps get their grace. Those that outlast it fail, and their clients still hear why."""
+    hub.stop()
+    await hub.wait_until_empty(hub.settings.shutdown_seconds)
+    await pool.stop()
+    await hub.wait_until_empty(DEADLINE_SECONDS + 0.5)
 
 
 def _application(hub: Hub, gate: Gate, pool: WorkerPool) -> web.Application:
+    probe: asyncio.Task[IspotError | None] | None = None
+
+    async def fault() -> IspotError | None:
+        """Anyone may ask, so the cause is for the log."""
+        try:
+            async with asyncio.timeout(2 * DEADLINE_SECONDS):
+                await asyncio.gather(pool.ready(), hub.sessions.store.header(""))
+        except IspotError:
+            return IspotError("store_unavailable", "The store is not available.")
+        except TimeoutError:
+            return IspotError("too_many_connections", "No worker is ready yet.")
+        return None
+
     async def health(_request: web.Request) -> web.Response:
-        await pool.ready()
-        await hub.sessions.store.header("")
+        nonlocal probe
+        if probe is None or probe.done():  # however many ask, the store gets one query at a time
+            probe = asyncio.create_task(fault())
+        if error := await asyncio.shield(probe):
+            raise IspotError(error.code, error.message)
         return web.json_response({"status": "ok"})
 
     async def metrics(request: web.Request) -> web.Response:
@@ -65,18 +96,13 @@ def _application(hub: Hub, gate: Gate, pool: WorkerPool) -> web.Application:
             body=generate_latest(hub.metrics.registry), headers={"Content-Type": CONTENT_TYPE_LATEST}
         )
 
-    async def dismiss_everyone(_app: web.Application) -> None:
-        for dismiss in list(hub.sockets):
-            dismiss(IspotError("shutting_down", "The server is stopping. Resume the session to go on."))
-
-    app = web.Application(middlewares=[guard(hub, gate)], client_max_size=hub.settings.max_frame_bytes)
-    app[HUB] = hub
+    app = web.Application(middlewares=[guard(hub, gate)])
+    app[HUB], app[GATE] = hub, gate
     app.add_routes(
         [web.get("/v1/ws", serve_socket), web.get("/healthz", health), web.get("/metrics", metrics)]
     )
     app.add_routes(http.routes)
     app.on_response_prepare.append(add_safe_headers)
-    app.on_shutdown.append(dismiss_everyone)
     return app
 
 

@@ -1,74 +1,132 @@
 """The routes under /v1/sessions: the same messages for clients that cannot hold a socket."""
 
-import json
+import contextlib
+import functools
+from collections.abc import Awaitable, Callable
+from datetime import UTC, datetime
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from ispot_protocol.errors import IspotError
-from ispot_protocol.messages import ResumeSession, StartSession
-from ispot_protocol.records import SessionList
-from ispot_service.server.hub import CALLER, HUB
-from ispot_service.sessions.conversation import parsed
+from ispot_protocol.messages import ResumeSession
+from ispot_protocol.records import SessionList, SessionSummary
+from ispot_service.server.bodies import body_of, while_wanted
+from ispot_service.server.hub import CALLER, HUB, LINE
+from ispot_service.sessions import frames
+from ispot_service.sessions.reading import Opening, UnreadStart
 from ispot_service.sessions.session import existing
-from ispot_service.sessions.store.store import Header
+from ispot_service.sessions.store.store import Header, Listed
 from ispot_service.sessions.workers.jobs import ignore_progress
 
 routes = web.RouteTableDef()
 _TOKEN = "X-Session-Token"
+_PAGE = 1000
 
 
 def _json(text: str, status: int = 200) -> web.Response:
     return web.json_response(text=text, status=status)
 
 
-def _messages(frames: list[str], status: int = 200) -> web.Response:
-    return _json(f'{{"messages":[{",".join(frames)}]}}', status)
+def _messages(messages: list[str], status: int = 200) -> web.Response:
+    return _json(f'{{"messages":[{",".join(messages)}]}}', status)
 
 
-async def _find(request: web.Request) -> Header:
-    session = request.match_info["session_id"]
-    session = existing(session if session.isascii() and session.isalnum() else None)
-    return await request.app[HUB].sessions.find(session, request.headers.get(_TOKEN), request[CALLER])
+def _of_a_session(handle: Callable[[web.Request, Header], Awaitable[web.Response]]) -> Handler:
+    @functools.wraps(handle)
+    async def handler(request: web.Request) -> web.Response:
+        hub, session = request.app[HUB], request.match_info["session_id"]
+        session = existing(session if session.isascii() and session.isalnum() else None)
+        header = await hub.sessions.find(session, request.headers.get(_TOKEN), request[CALLER])
+        with hub.visit(header.id):
+            return await handle(request, header)
+
+    return handler
 
 
 @routes.post("/v1/sessions")
 async def create(request: web.Request) -> web.Response:
-    request[CALLER].require_key()
-    message = await parsed(await request.read())
-    if not isinstance(message, StartSession):
-        raise IspotError("invalid_message", "This route takes start_session.")
-    _, frames = await request.app[HUB].sessions.start(message, request[CALLER], ignore_progress)
-    return _messages(frames, 201)
+    sessions, caller = request.app[HUB].sessions, request[CALLER]
+    caller.require_key()
+
+    async def start() -> list[str]:
+        opening = await sessions.read(await body_of(request), caller, may_start=True)
+        if not isinstance(opening, Opening):
+            raise IspotError("invalid_message", "This route takes start_session.")
+        return (await sessions.start(opening, caller, ignore_progress))[1]
+
+    return _messages(await while_wanted(request[LINE], start()), 201)
 
 
 @routes.get("/v1/sessions")
-async def list_sessions(request: web.Request) -> web.Response:
-    return _json(
-        SessionList(sessions=await request.app[HUB].sessions.summaries(request[CALLER])).model_dump_json()
-    )
+async def list_sessions(request: web.Request) -> web.StreamResponse:
+    """With `limit`, one page. Without, all sessions, read and sent a page at a time."""
+    hub, (limit, after) = request.app[HUB], _paging(request)
+    page = await hub.sessions.listed(request[CALLER], (limit or _PAGE) + 1, after)
+    if limit or len(page) <= _PAGE:
+        last = page[limit - 1] if limit and page[limit:] else None
+        listing = SessionList(sessions=_summaries(page[:limit]), next=last and f"{last.updated!r}_{last.id}")
+        return _json(listing.model_dump_json(exclude=None if limit else {"next"}))
+    stream, opening = web.StreamResponse(headers={"Content-Type": "application/json"}), '{"sessions":['
+    await stream.prepare(request)
+    try:
+        while page:
+            text = opening + ",".join(each.model_dump_json() for each in _summaries(page))
+            async with hub.traffic.sending(request[LINE], len(text)):
+                await stream.write(text.encode())
+            if request[LINE].is_gone.is_set():
+                return stream
+            page, opening = await hub.sessions.listed(request[CALLER], _PAGE, page[-1][:2]), ","
+        await stream.write_eof(b"]}")
+    except IspotError:
+        request[LINE].abort()  # so that a part cannot pass for the whole
+    return stream
+
+
+def _paging(request: web.Request) -> tuple[int | None, tuple[float, str] | None]:
+    limit, after = request.query.get("limit"), request.query.get("after")
+    with contextlib.suppress(ValueError):
+        updated, session = (after or "0_0").split("_")
+        if (limit is None or int(limit) > 0) and session.isascii() and session.isalnum():
+            return None if limit is None else min(int(limit), _PAGE), (
+                float(updated),
+                session,
+            ) if after else None
+    raise IspotError("invalid_message", "limit should be a positive number, and after the last page's next.")
+
+
+def _summaries(page: list[Listed]) -> list[SessionSummary]:
+    return [
+        SessionSummary(
+            session_id=id_, name=name, finished=finished, updated=datetime.fromtimestamp(updated, UTC)
+        )
+        for updated, id_, name, finished in page
+    ]
 
 
 @routes.get("/v1/sessions/{session_id}")
-async def recap(request: web.Request) -> web.Response:
-    sessions, header = request.app[HUB].sessions, await _find(request)
+@_of_a_session
+async def recap(request: web.Request, header: Header) -> web.Response:
+    sessions = request.app[HUB].sessions
     return _messages(
         await sessions.recap(header.id, request.headers.get(_TOKEN, ""), await sessions.head(header))
     )
 
 
 @routes.delete("/v1/sessions/{session_id}")
-async def delete(request: web.Request) -> web.Response:
-    hub, header = request.app[HUB], await _find(request)
+@_of_a_session
+async def delete(request: web.Request, header: Header) -> web.Response:
     request[CALLER].require_key()
-    await hub.sessions.store.delete(header.id)
-    await hub.dismiss_losers([header.id])
+    await request.app[HUB].sessions.store.delete(header.id)
+    await request.app[HUB].dismiss_losers([header.id])
     return web.Response(status=204)
 
 
 @routes.get("/v1/sessions/{session_id}/{wanted:request|result}")
-async def last_message(request: web.Request) -> web.Response:
-    last = (await request.app[HUB].sessions.head(await _find(request))).request
-    has_ended = json.loads(last)["type"] == "preferred_solution"
+@_of_a_session
+async def last_message(request: web.Request, header: Header) -> web.Response:
+    last = (await request.app[HUB].sessions.head(header)).request
+    has_ended = frames.is_result(last)
     if has_ended != (request.match_info["wanted"] == "result"):
         raise IspotError(
             "out_of_order", "The session has ended." if has_ended else "The session has not ended."
@@ -77,21 +135,24 @@ async def last_message(request: web.Request) -> web.Response:
 
 
 @routes.post("/v1/sessions/{session_id}/answers")
-async def answer(request: web.Request) -> web.Response:
-    hub, header = request.app[HUB], await _find(request)
-    message = await parsed(await request.read())
-    if isinstance(message, StartSession | ResumeSession):
+@_of_a_session
+async def answer(request: web.Request, header: Header) -> web.Response:
+    hub = request.app[HUB]
+    message = await hub.sessions.read(await body_of(request), request[CALLER], may_start=False)
+    if isinstance(message, Opening | UnreadStart | ResumeSession):
         raise IspotError("invalid_message", "This route takes an answer, accept or undo.")
-    frames = await hub.sessions.reply_once(header, message)
+    replies = await hub.sessions.reply_once(header, message)
     await hub.dismiss_losers([header.id])
-    return _messages(frames)
+    return _messages(replies)
 
 
 @routes.get("/v1/sessions/{session_id}/transcript")
-async def transcript(request: web.Request) -> web.Response:
-    return _json(await request.app[HUB].sessions.transcript(await _find(request)))
+@_of_a_session
+async def transcript(request: web.Request, header: Header) -> web.Response:
+    return _json(await request.app[HUB].sessions.transcript(header))
 
 
 @routes.get("/v1/sessions/{session_id}/sensitivity")
-async def sensitivity(request: web.Request) -> web.Response:
-    return _json(await request.app[HUB].sessions.sensitivity(await _find(request)))
+@_of_a_session
+async def sensitivity(request: web.Request, header: Header) -> web.Response:
+    return _json(await while_wanted(request[LINE], request.app[HUB].sessions.sensitivity(header)))

@@ -2,20 +2,25 @@
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from aiohttp import web
 
-from ispot_protocol.errors import IspotError
+from ispot_protocol.errors import IspotError, shutting_down
+from ispot_service.server.access import Gate
+from ispot_service.server.lines import Line, Traffic
 from ispot_service.server.settings import Settings
 from ispot_service.server.telemetry import Metrics
+from ispot_service.sessions.reading import SHORT_BYTES
 from ispot_service.sessions.service import Caller, Sessions
 from ispot_service.sessions.session import Session, superseded
 
 Dismiss = Callable[[IspotError], None]
 _POLL_SECONDS = 1.0
 _IDS_A_QUERY = 2000
+_MOST_VISITS = 8
 
 
 class _Hold(NamedTuple):
@@ -24,13 +29,74 @@ class _Hold(NamedTuple):
 
 
 class Hub:
-    def __init__(self, settings: Settings, sessions: Sessions) -> None:
-        self.settings, self.sessions = settings, sessions
+    def __init__(self, settings: Settings, sessions: Sessions, most_connections: int) -> None:
+        self.settings, self.sessions, self._most_connections = settings, sessions, most_connections
+        self.traffic = Traffic(settings.max_frame_bytes, settings.send_seconds)
+        self.is_stopping = False
+        self.guests: dict[Line, None] = {}
+        """Those that hold a place without a key or a session, the oldest first."""
+        self._visits = Counter[str]()
         self.metrics = Metrics()
         self.connections = 0
         self.metrics.connections.set_function(lambda: self.connections)
         self.sockets: set[Dismiss] = set()
         self._holds: dict[str, set[_Hold]] = {}
+
+    def largest_frame(self, caller: Caller) -> int:
+        """A guest cannot send a problem."""
+        return (
+            min(self.settings.max_frame_bytes, SHORT_BYTES)
+            if caller.owner is None
+            else self.settings.max_frame_bytes
+        )
+
+    @contextlib.contextmanager
+    def seat(self, line: Line, *, is_exempt: bool) -> Iterator[None]:
+        """A place for a request or a WebSocket. When all are taken, the oldest guest gives up theirs."""
+        if self.connections >= self._most_connections and not is_exempt:
+            if not self.guests:
+                raise IspotError("too_many_connections", "The server is full. Try again later.")
+            oldest = next(iter(self.guests))
+            del self.guests[oldest]
+            oldest.abort()
+        self.connections += 1
+        if line.is_guest:
+            self.guests[line] = None
+        try:
+            yield
+        finally:
+            self.connections -= 1
+            self.guests.pop(line, None)
+
+    @contextlib.contextmanager
+    def visit(self, session: str) -> Iterator[None]:
+        """Each request to a session loads a step of it, and a step can be large."""
+        if self._visits[session] >= _MOST_VISITS:
+            raise IspotError("rate_limited", f"The limit is {_MOST_VISITS} requests to a session at a time.")
+        self._visits[session] += 1
+        try:
+            yield
+        finally:
+            self._visits[session] -= 1
+            if not self._visits[session]:
+                del self._visits[session]
+
+    def stop(self) -> None:
+        self.is_stopping = True
+        for dismiss in list(self.sockets):
+            dismiss(shutting_down())
+
+    async def wait_until_empty(self, seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while self.connections:
+                    await asyncio.sleep(0.005)
+
+    async def keep_expiring(self) -> None:
+        while days := self.settings.retention_days:
+            with contextlib.suppress(IspotError):
+                await self.sessions.expire(days * 86_400)
+            await asyncio.sleep(min(max(days * 86_400 / 10, 0.5), 3600))
 
     def watch(self, session: Session, dismiss: Dismiss) -> Callable[[], None]:
         """Dismiss a connection once it has lost its session. Returns the way to stop watching."""
@@ -71,3 +137,5 @@ class Hub:
 
 HUB = web.AppKey("hub", Hub)
 CALLER = web.RequestKey("caller", Caller)
+GATE = web.AppKey("gate", Gate)
+LINE = web.RequestKey("line", Line)

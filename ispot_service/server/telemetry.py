@@ -18,7 +18,11 @@ class _JsonLines(logging.Formatter):
             "level": record.levelname.lower(),
             "event": record.getMessage(),
         }
-        entry |= {key: getattr(record, key) for key in ("session", "code", "url") if hasattr(record, key)}
+        entry |= {
+            key: getattr(record, key)
+            for key in ("session", "code", "url", "cause", "connections", "left_out")
+            if hasattr(record, key)
+        }
         if record.exc_info and record.exc_info[0]:
             # aiohttp's exceptions quote the request that it could not parse, headers and all.
             is_ours = record.name == log.name
@@ -28,9 +32,31 @@ class _JsonLines(logging.Formatter):
         return json.dumps(entry)
 
 
+class _NoFloods(logging.Filter):
+    """Of each kind of entry, a burst and then so many a second. The next that passes tells of the rest."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._kinds: dict[tuple[str, str, int], tuple[float, float, int]] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        kind, rate = (
+            (record.pathname, getattr(record, "code", ""), record.lineno),
+            100 if record.levelno <= logging.INFO else 1,
+        )
+        tokens, then, left_out = self._kinds.get(kind, (0.0, 0.0, 0))
+        tokens = min(20 * rate, tokens + rate * max(0.0, record.created - then))
+        passes = tokens >= 1
+        self._kinds[kind] = tokens - passes, record.created, 0 if passes else left_out + 1
+        if left_out:
+            record.left_out = left_out
+        return passes
+
+
 def log_as_json(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
+    handler.addFilter(_NoFloods())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     log.setLevel(level.upper())
 

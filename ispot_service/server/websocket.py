@@ -2,41 +2,52 @@
 
 import asyncio
 import contextlib
+import time
+from typing import Literal
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import Error
 from ispot_service.server.access import Throttle
-from ispot_service.server.hub import CALLER, HUB, Hub
+from ispot_service.server.bodies import too_large, while_wanted
+from ispot_service.server.hub import CALLER, HUB, LINE, Hub
 from ispot_service.sessions.conversation import Conversation, refusal
 
 _CLOSE_CODES = {"superseded": 4001, "idle_timeout": 4002, "shutting_down": WSCloseCode.GOING_AWAY}
-_GUEST_FRAME_BYTES = 65_536  # a guest cannot send a problem
-_GUEST_SECONDS = 30.0  # nor sit on a connection without showing a token
+_GUEST_SECONDS = 30.0
+"""From its handshake, to show a token."""
+_FRAMING = 14
+"""The most bytes that a frame takes beyond its text."""
+_COOLING_SECONDS = 0.01
+"""After each message of a flood, so that it takes little of the server's time."""
 
 
-async def serve_socket(request: web.Request) -> web.WebSocketResponse:
+async def serve_socket(request: web.Request) -> web.WebSocketResponse[Literal[False]]:
     hub = request.app[HUB]
-    largest = hub.settings.max_frame_bytes
-    if request[CALLER].owner is None:
-        largest = min(largest, _GUEST_FRAME_BYTES)
+    largest = hub.largest_frame(request[CALLER])
     # aiohttp closes at its own limit without a word, so that lies above ours.
-    socket = web.WebSocketResponse(max_msg_size=largest + 2**22, compress=False, timeout=2)
+    socket = web.WebSocketResponse[Literal[False]](
+        max_msg_size=largest + 2**22, compress=False, timeout=2, autoping=False, decode_text=False
+    )
     await socket.prepare(request)
     await _Connection(hub, request, socket, largest).run()
     return socket
 
 
 class _Connection:
-    def __init__(self, hub: Hub, request: web.Request, socket: web.WebSocketResponse, largest: int) -> None:
-        self._hub, self._request, self._socket, self._largest = hub, request, socket, largest
+    def __init__(
+        self, hub: Hub, request: web.Request, socket: web.WebSocketResponse[Literal[False]], largest: int
+    ) -> None:
+        self._hub, self._line, self._socket, self._largest = hub, request[LINE], socket, largest
+        self._line.is_socket = True
         self._conversation = Conversation(hub.sessions, request[CALLER], self._send_progress)
         self._throttle = Throttle(hub.settings.max_messages_per_second)
-        self._inbox = asyncio.Queue[str | bytes | None](maxsize=2)
+        self._inbox = asyncio.Queue[tuple[bytes, bool] | None](maxsize=2)
         self._notices: set[asyncio.Task[None]] = set()
         self._dismissal: IspotError | None = None
         self._cleanup = contextlib.ExitStack()
+        self._opened = time.monotonic()
 
     def dismiss(self, why: IspotError) -> None:
         """Close with this error, once the step under way is done."""
@@ -53,44 +64,64 @@ class _Connection:
             self._cleanup.callback(self._hub.sockets.discard, self.dismiss)
             while not self._dismissal and (frame := await self._next_frame()) is not None:
                 with self._hub.metrics.reply_seconds.time():
-                    await self._send(await self._reply(frame))
+                    await self._send(await self._reply(*frame))
+                self._line.charge(-len(frame[0]) - _FRAMING)
+                del frame
             if self._dismissal:
                 await self._send(refusal(self._dismissal))
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(3):
                         await self._socket.close(code=_CLOSE_CODES.get(self._dismissal.code, WSCloseCode.OK))
+                if self._socket.close_code == WSCloseCode.ABNORMAL_CLOSURE:  # it is not reading
+                    self._line.abort()
 
     async def _read(self) -> None:
-        async for message in self._socket:
-            if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
-                await self._inbox.put(message.data)
+        with contextlib.suppress(ConnectionError):
+            async for message in self._socket:
+                if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
+                    await self._inbox.put((message.data, message.type == WSMsgType.TEXT))
+                elif message.type in (WSMsgType.PING, WSMsgType.PONG):
+                    self._line.charge(-len(message.data) - _FRAMING)
+                    if message.type == WSMsgType.PING:
+                        await self._socket.pong(message.data)
+                    await asyncio.sleep(_COOLING_SECONDS)
+                del message
+        self._line.is_gone.set()
         await self._inbox.put(None)
 
-    async def _next_frame(self) -> str | bytes | None:
-        seconds = self._hub.settings.idle_seconds
-        if self._request[CALLER].owner is None and self._conversation.session is None:
-            seconds = min(seconds, _GUEST_SECONDS)
-        try:
-            async with asyncio.timeout(seconds):
-                return await self._inbox.get()
-        except TimeoutError:
-            self.dismiss(
-                IspotError("idle_timeout", f"Closed after {seconds:g} s of silence. Resume to go on.")
+    async def _next_frame(self) -> tuple[bytes, bool] | None:
+        seconds = left = self._hub.settings.idle_seconds
+        why = "of silence. Resume to go on"
+        if self._conversation.session is None:  # then no message keeps it open
+            seconds, why = (
+                min(seconds, _GUEST_SECONDS) if self._line.is_guest else seconds,
+                "without a session",
             )
-            return None
+            left = self._opened + seconds - time.monotonic()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(left):
+                if left > 0:
+                    return await self._inbox.get()
+        self.dismiss(IspotError("idle_timeout", f"Closed after {seconds:g} s {why}."))
+        return None
 
-    async def _reply(self, frame: str | bytes) -> list[str] | Error:
+    async def _reply(self, frame: bytes, is_text: bool) -> list[str] | Error:
         try:
             self._throttle.spend()
-            if isinstance(frame, bytes):
+            if not is_text:
                 raise IspotError("invalid_message", "Send JSON in a text frame, not a binary one.")
-            if len(frame if frame.isascii() else frame.encode()) > self._largest:
-                raise IspotError("frame_too_large", f"A message may have {self._largest:,} bytes at most.")
+            if len(frame) > self._largest:
+                raise too_large(self._largest)
         except IspotError as error:
+            await asyncio.sleep(_COOLING_SECONDS)
             return refusal(error)
         had_session = self._conversation.session is not None
-        reply = await self._conversation.receive(frame)
-        if (session := self._conversation.session) and not had_session:
+        work, conversation = self._conversation.receive(frame), self._conversation
+        reply = await (
+            work if had_session else while_wanted(self._line, work, lambda: conversation.is_starting)
+        )
+        if (session := conversation.session) and not had_session:
+            self._hub.guests.pop(self._line, None)
             self._cleanup.callback(self._hub.watch(session, self.dismiss))
             if self._hub.is_contested(session):
                 await self._hub.dismiss_losers([session.id])
@@ -113,11 +144,6 @@ class _Connection:
         await self._write(reply)
 
     async def _write(self, frames: list[str]) -> None:
-        try:
-            async with asyncio.timeout(self._hub.settings.send_seconds):
-                for frame in frames:
-                    await self._socket.send_str(frame)
-        except (TimeoutError, ConnectionError):
-            # Gone, or too slow to read. Its session is safe in the store.
-            if self._request.transport:
-                self._request.transport.abort()
+        async with self._hub.traffic.sending(self._line, sum(map(len, frames))):
+            for frame in frames:
+                await self._socket.send_str(frame)

@@ -1,24 +1,16 @@
 """The protocol as one connection sees it: a frame in, frames out, over any transport."""
 
-import asyncio
 import logging
 
 from ispot_protocol.errors import IspotError
-from ispot_protocol.messages import ClientMessage, Error, ResumeSession, StartSession, parse_client_message
+from ispot_protocol.messages import Error, ResumeSession
+from ispot_service.sessions.frames import request_id
+from ispot_service.sessions.reading import Message, Opening, UnreadStart
 from ispot_service.sessions.service import Caller, Sessions
-from ispot_service.sessions.session import Session, request_id
+from ispot_service.sessions.session import Session
 from ispot_service.sessions.workers.jobs import OnProgress
 
 log = logging.getLogger("ispot")
-_LARGE_FRAME = 200_000
-
-
-async def parsed(text: str | bytes) -> ClientMessage:
-    return (
-        parse_client_message(text)
-        if len(text) < _LARGE_FRAME
-        else await asyncio.to_thread(parse_client_message, text)
-    )
 
 
 def refusal(error: Exception, request: str | None = None) -> Error:
@@ -28,6 +20,7 @@ def refusal(error: Exception, request: str | None = None) -> Error:
         error = IspotError(
             "internal_error", "ISPOT failed on this step. Nothing was lost; the log has the details."
         )
+    error.__traceback__ = None  # its frames hold the message, in a cycle that is collected late
     return Error(code=error.code, message=error.message, request_id=request)
 
 
@@ -35,11 +28,14 @@ class Conversation:
     def __init__(self, sessions: Sessions, caller: Caller, on_progress: OnProgress) -> None:
         self._sessions, self._caller, self._on_progress = sessions, caller, on_progress
         self.session: Session | None = None
+        self.is_starting = False
+        """Whether the work under way is lost anyway if the client goes."""
 
-    async def receive(self, text: str) -> list[str] | Error:
-        message = None
+    async def receive(self, data: bytes) -> list[str] | Error:
+        message, self.is_starting = None, self.session is None
         try:
-            message = await parsed(text)
+            message = await self._sessions.read(data, self._caller, may_start=self.session is None)
+            self.is_starting &= not isinstance(message, ResumeSession)
             return await self._follow(message)
         except Exception as error:
             concerned = getattr(message, "request_id", None)
@@ -47,19 +43,22 @@ class Conversation:
                 concerned = request_id(self.session.head.number)
             return refusal(error, concerned)
 
-    async def _follow(self, message: ClientMessage) -> list[str]:
-        if not isinstance(message, StartSession | ResumeSession):
+    async def _follow(self, message: Message | Opening) -> list[str]:
+        if not isinstance(message, Opening | UnreadStart | ResumeSession):
             if self.session is None:
                 raise IspotError("out_of_order", "Send start_session or resume_session first.")
             return await self.session.reply(message, self._on_progress)
-        if self.session is not None:
+        if self.session is not None or isinstance(message, UnreadStart):
             raise IspotError("out_of_order", "This connection has a session. Open another for a second one.")
-        if isinstance(message, StartSession):
+        if isinstance(message, Opening):
             self.session, frames = await self._sessions.start(message, self._caller, self._on_progress)
         else:
             header = await self._sessions.find(message.session_id, message.token, self._caller)
             session = await self._sessions.hold(header, self._on_progress)
             frames = await self._sessions.recap(session.id, message.token, session.head)
             self.session = session
-        log.info(message.type, extra={"session": self.session.id})
+        log.info(
+            "start_session" if isinstance(message, Opening) else message.type,
+            extra={"session": self.session.id},
+        )
         return frames

@@ -12,7 +12,7 @@ from ispot_service.sessions.conversation import Conversation
 from ispot_service.sessions.service import Caller, Sessions
 from ispot_service.sessions.store.store import Store
 from ispot_service.sessions.workers.engine import Engine
-from ispot_service.sessions.workers.jobs import Done, Job, OnProgress
+from ispot_service.sessions.workers.jobs import Chore, Done, Job, OnProgress, Result
 
 _ONE_AT_A_TIME = threading.Lock()  # CasADi's symbolic objects are not safe across threads
 
@@ -33,6 +33,9 @@ class ThreadRunner:
 
         return await asyncio.to_thread(work)
 
+    async def do(self, chore: Chore[Result]) -> Result:
+        return await asyncio.to_thread(chore.function, chore.data)
+
 
 class InProcess:
     """Pass one as `server` to `decide`. Reuse it, and it reuses its compiled problems."""
@@ -48,7 +51,7 @@ class InProcess:
         conversation = Conversation(Sessions(store, self._runner), Caller(), outbox.put_nowait)
 
         async def send(text: str) -> None:
-            reply = await conversation.receive(text)
+            reply = await conversation.receive(text.encode())
             for frame in [reply.model_dump_json()] if isinstance(reply, Error) else reply:
                 outbox.put_nowait(frame)
 

@@ -1,18 +1,27 @@
 """Starting, finding and reading sessions, for whoever may."""
 
+import asyncio
 import contextlib
-import hashlib
 import hmac
-import json
+import itertools
+import math
 import secrets
-from typing import Any, NamedTuple
+import time
+from collections import Counter
+from collections.abc import AsyncIterator
+from typing import NamedTuple
 
 from ispot_protocol.errors import IspotError
-from ispot_protocol.messages import Answer, StartSession, Undo
-from ispot_protocol.records import SessionSummary
-from ispot_service.sessions.session import Session, existing, request_id, run_job
-from ispot_service.sessions.store.store import Header, Step, Store
+from ispot_protocol.messages import Answer, Undo
+from ispot_service.sessions import frames, reading
+from ispot_service.sessions.reading import Message, Opening, UnreadStart, digest
+from ispot_service.sessions.session import Session, existing, run_job, step_after
+from ispot_service.sessions.store.database import DEADLINE_SECONDS
+from ispot_service.sessions.store.store import Header, Listed, Step, Store, too_many_sessions
 from ispot_service.sessions.workers.jobs import Job, OnProgress, Runner, ignore_progress
+
+_BULKY_READS = 2
+"""At a time, so that whole sessions fill neither the memory nor the store's queue ahead of answers."""
 
 
 class Caller(NamedTuple):
@@ -27,42 +36,50 @@ class Caller(NamedTuple):
         return self.owner
 
 
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
-
-
 class Sessions:
-    def __init__(self, store: Store, runner: Runner, most_unfinished: int | None = None) -> None:
-        self.store, self._runner, self._most_unfinished = store, runner, most_unfinished
+    def __init__(
+        self, store: Store, runner: Runner, most_unfinished: int | None = None, most_mb: float = math.inf
+    ) -> None:
+        self.store, self.runner = store, runner
+        self._most_unfinished, self._most_mb = most_unfinished, most_mb
+        self._starting = Counter[str]()
+        self._bulky = asyncio.Semaphore(_BULKY_READS)
+
+    async def read(self, data: bytes, caller: Caller, *, may_start: bool) -> Message | Opening:
+        """An UnreadStart comes back only where none `may_start`."""
+        if not may_start or len(data) <= reading.SHORT_BYTES:
+            message = await reading.read(data, self.runner, caller.owner)
+            if not (may_start and isinstance(message, UnreadStart)):
+                return message
+        return await reading.read_start(data, self.runner, caller.require_key())
 
     async def start(
-        self, message: StartSession, caller: Caller, on_progress: OnProgress
+        self, opening: Opening, caller: Caller, on_progress: OnProgress
     ) -> tuple[Session, list[str]]:
-        owner = caller.require_key()
-        if self._most_unfinished and await self.store.unfinished(owner) >= self._most_unfinished:
-            cause = f"The limit is {self._most_unfinished} unfinished sessions. Finish or delete one."
-            raise IspotError("too_many_sessions", cause)
-        problem = message.problem.model_dump_json(exclude_defaults=True)
-        key = digest(problem + message.options.model_dump_json(include={"solver", "grg"}))
-        # With its defaults, so that a later change to them leaves this session as it was.
-        options = message.options.model_dump_json()
-        done = existing(
-            await self._runner.run(Job("start", key, options, problem, request_id=request_id(0)), on_progress)
-        )
-        started, *rest = done.frames
-        point = next(frame.text for frame in rest if frame.type == "present_point")
-        first = Step(0, None, None, None, done.state, point, rest[-1].text)
-        token, name = secrets.token_urlsafe(32), message.problem.name[:200].replace("\0", "")
+        owner, most = caller.require_key(), self._most_unfinished
+        # This count only spares a solve. The one that decides is made as the session is stored.
+        if most and await self.store.unfinished(owner) + self._starting[owner] >= most:
+            raise too_many_sessions(most)
+        name, problem, options, key = opening
+        self._starting[owner] += 1
+        try:
+            job = Job("start", key, options, problem, request_id=frames.request_id(0), owner=owner)
+            done = existing(await self.runner.run(job, on_progress))
+        finally:
+            self._starting[owner] -= 1
+        (started, *rest), first, token = done.frames, step_after(None, None, done), secrets.token_urlsafe(32)
         header = Header(
             secrets.token_hex(8), digest(token), owner, name, key, options, 0, secrets.token_hex(8), None
         )
-        await self.store.create(header, problem, started.text, first, rest[-1].type == "preferred_solution")
-        opening = json.dumps(json.loads(started.text) | {"session_id": header.id, "token": token})
-        return Session(self.store, self._runner, header, first), [opening, *(frame.text for frame in rest)]
+        await self.store.create(header, problem, started, first, frames.is_result(first.request), most)
+        return self._session(header, first), [frames.opening(started, header.id, token, []), *rest]
+
+    def _session(self, header: Header, head: Step) -> Session:
+        return Session(self.store, self.runner, header, head, self._most_mb)
 
     async def find(self, session: str, token: str | None, caller: Caller) -> Header:
         """A wrong token, another key's session and no session at all look alike."""
-        header = await self.store.header(session)
+        header = await self.store.header(session) if session.isascii() else None
         has_token = hmac.compare_digest(digest(token or ""), header.token_hash if header else "")
         is_owner = header is not None and caller.owner == header.owner
         is_allowed = (
@@ -75,66 +92,83 @@ class Sessions:
         holder = secrets.token_hex(8)
         await self.store.take_over(header.id, holder)
         header = existing(await self.store.header(header.id))._replace(holder=holder)
-        session = Session(self.store, self._runner, header, await self.head(header))
-        if header.pending:
-            with contextlib.suppress(IspotError):  # then its question is open again
+        session = self._session(header, await self.head(header))
+        if header.pending and session.head.number == header.head:
+            try:
                 await session.advance(header.pending, on_progress)
+            except IspotError as error:  # any other leaves its question open again
+                if error.code in ("store_unavailable", "shutting_down"):
+                    raise
         return session
 
     async def reply_once(self, header: Header, message: Answer | Undo) -> list[str]:
         """For a caller without a connection, who may repeat a message whose reply went missing."""
         try:
             # Checked first, so that a stale message takes the session from no one.
-            await Session(self.store, self._runner, header, await self.head(header)).require_open(message)
+            await self._session(header, await self.head(header)).require_open(message)
             return await (await self.hold(header, ignore_progress)).reply(message, ignore_progress)
         except IspotError as error:
             if error.code != "already_answered":
                 raise
-        head = await self.head(existing(await self.store.header(header.id)))
+        head = await self.head(header)
         return [head.point, head.request]
 
     async def head(self, header: Header) -> Step:
-        return existing(await self.store.step(header.id, header.head))
+        return existing(await self.store.step(header.id))
+
+    @contextlib.asynccontextmanager
+    async def _in_turn(self) -> AsyncIterator[None]:
+        try:
+            async with asyncio.timeout(DEADLINE_SECONDS):
+                await self._bulky.acquire()
+        except TimeoutError:
+            raise IspotError("store_unavailable", "The store is too busy.") from None
+        try:
+            yield
+        finally:
+            self._bulky.release()
 
     async def recap(self, session: str, token: str, head: Step) -> list[str]:
         """What a client needs to go on: session_started with the history, the point, and the request."""
-        started = json.loads(existing(await self.store.started(session)))
-        history = _history(await self.store.all_steps(session), head)
-        return [
-            json.dumps(started | {"session_id": session, "token": token, "history": history}),
-            head.point,
-            head.request,
-        ]
+        async with self._in_turn():
+            return [await self._opening(session, token, head), head.point, head.request]
+
+    async def _opening(self, session: str, token: str, head: Step) -> str:
+        history, chain = [], await self.store.chain(session, head.number)
+        for asked, answered in itertools.pairwise(chain):
+            gist = asked.gist
+            if not gist:
+                step = existing(await self.store.step(session, asked.number))
+                if not step.request:
+                    raise IspotError("store_unavailable", "The session changed while it was being read.")
+                gist = frames.gist_of(step.point, step.request)
+            history.append(frames.exchange(gist, answered.answer or ""))
+        return frames.opening(existing(await self.store.started(session)), session, token, history)
 
     async def transcript(self, header: Header) -> str:
-        started, current, last = await self.recap(header.id, "", await self.head(header))
-        problem = existing(await self.store.problem(header.id))
-        parts = {
-            "session": started,
-            "problem": problem,
-            "options": header.options,
-            "current": current,
-            "last": last,
-        }
+        head = await self.head(header)
+        async with self._in_turn():
+            parts = {
+                "session": await self._opening(header.id, "", head),
+                "problem": existing(await self.store.problem(header.id)),
+                "options": header.options,
+                "current": head.point,
+                "last": head.request,
+            }
         return "{" + ",".join(f'"{key}":{text}' for key, text in parts.items()) + "}"
 
     async def sensitivity(self, header: Header) -> str:
         job = Job("sensitivity", header.key, header.options, state=(await self.head(header)).state)
-        return (await run_job(self._runner, self.store, header.id, job, ignore_progress)).frames[0].text
+        return (await run_job(self.runner, self.store, header.id, job, ignore_progress)).frames[0]
 
-    async def summaries(self, caller: Caller) -> list[SessionSummary]:
-        return await self.store.summaries(None if caller.is_operator else caller.require_key())
+    async def listed(self, caller: Caller, count: int, after: tuple[float, str] | None) -> list[Listed]:
+        owner = None if caller.is_operator else caller.require_key()
+        async with self._in_turn():
+            return await self.store.listed(owner, count, after)
 
-
-def _history(steps: list[Step], step: Step) -> list[dict[str, Any]]:
-    history = []
-    while step.previous is not None and step.answer:
-        before = steps[step.previous]
-        request = json.loads(before.request)
-        for side in {"current", "candidate"} & request.keys():
-            request[side]["variables"] = {}
-        current = json.loads(before.point)["point"]["objectives"]
-        answer = json.loads(step.answer) | {"request_id": request["request_id"]}
-        history.append({"current": current, "request": request, "answer": answer})
-        step = before
-    return history[::-1]
+    async def expire(self, seconds: float) -> None:
+        """Delete the sessions that have not changed for so long, one at a time."""
+        moment = time.time() - seconds
+        while old := await self.store.unchanged_since(moment, 100):
+            for session in old:
+                await self.store.delete(session, if_unchanged_since=moment)

@@ -2,20 +2,21 @@
 
 import asyncio
 import contextlib
-import json
 from typing import TypeVar
 
 from ispot_protocol.errors import IspotError
-from ispot_protocol.messages import Answer, Undo
+from ispot_protocol.messages import Answer, Progress, Undo
+from ispot_service.sessions import frames
+from ispot_service.sessions.frames import request_id
 from ispot_service.sessions.store.store import Header, Step, Store
 from ispot_service.sessions.workers.jobs import Done, Job, OnProgress, Runner
 
 Found = TypeVar("Found")
 _SLOW_STEP_SECONDS = 0.1
-
-
-def request_id(number: int) -> str:
-    return f"q{number + 1}"
+_PASSING = ("shutting_down", "store_unavailable")
+_OVERTAKEN = Progress(
+    text="Your earlier answer had been saved after all, and counts in place of this one. Undo takes it back."
+).model_dump_json()
 
 
 def existing(found: Found | None) -> Found:
@@ -37,9 +38,16 @@ async def run_job(runner: Runner, store: Store, session: str, job: Job, on_progr
     return existing(done)
 
 
+def step_after(before: Step | None, answer: str | None, done: Done) -> Step:
+    point, request = done.point or existing(before).point, done.frames[-1]
+    size = len(done.state) + len(point) + len(request) + ((before and before.size) or 0)
+    number, previous = (before.number + 1, before.number) if before else (0, None)
+    return Step(number, previous, answer, answer, done.state, point, request, done.gist, size)
+
+
 class Session:
-    def __init__(self, store: Store, runner: Runner, header: Header, head: Step) -> None:
-        self._store, self._runner, self._header = store, runner, header
+    def __init__(self, store: Store, runner: Runner, header: Header, head: Step, most_mb: float) -> None:
+        self._store, self._runner, self._header, self._most_mb = store, runner, header, most_mb
         self.id, self.holder = header.id, header.holder
         self.head = head
 
@@ -49,15 +57,14 @@ class Session:
         text = message.model_dump_json()
         if isinstance(message, Undo):
             return await self._undo(text)
+        if message.type != "accept" and (self.head.size or 0) > self._most_mb * 2**20:
+            cause = f"This session fills {self._most_mb:g} MB, the limit. You can still accept, or undo."
+            raise IspotError("session_too_large", cause)
         return await self.advance(text, on_progress)
 
     async def advance(self, answer: str, on_progress: OnProgress) -> list[str]:
-        head = self.head
         done = await self._work_out(answer, on_progress)
-        point = next((frame.text for frame in done.frames if frame.type == "present_point"), head.point)
-        step = Step(head.number + 1, head.number, answer, answer, done.state, point, done.frames[-1].text)
-        finished = done.frames[-1].type == "preferred_solution"
-        return await self._commit(step, finished, [frame.text for frame in done.frames])
+        return await self._commit(step_after(self.head, answer, done), done.frames)
 
     async def _work_out(self, answer: str, on_progress: OnProgress) -> Done:
         """A quick step is committed with its answer. Of a slow one, the answer is committed ahead."""
@@ -79,7 +86,7 @@ class Session:
                     is_saved = True
             return await work
         except Exception as error:
-            if (is_saved or header.pending) and getattr(error, "code", "") != "shutting_down":
+            if (is_saved or header.pending) and getattr(error, "code", "") not in _PASSING:
                 await self._store.set_pending(self.id, self.holder, head.number, None)
             raise
         finally:
@@ -89,21 +96,23 @@ class Session:
         if self.head.previous is None:
             raise IspotError("nothing_to_undo", "There is no answer to take back.")
         before, number = existing(await self._store.step(self.id, self.head.previous)), self.head.number + 1
-        request = json.dumps(json.loads(before.request) | {"request_id": request_id(number)})
-        step = before._replace(number=number, cause=cause, request=request)
-        return await self._commit(step, False, self._news(step))
+        request, gist = (
+            frames.renumbered(before.request, number),
+            frames.renumbered(before.gist or "", number),
+        )
+        step = before._replace(number=number, cause=cause, request=request, gist=gist)
+        return await self._commit(step, self._news(step), copied=before.number)
 
     def _news(self, step: Step) -> list[str]:
         return [step.request] if step.point == self.head.point else [step.point, step.request]
 
-    async def _commit(self, step: Step, finished: bool, messages: list[str]) -> list[str]:
-        if not await self._store.append(self.id, self.holder, step, finished):
-            header = existing(await self._store.header(self.id))
-            if header.holder != self.holder:
+    async def _commit(self, step: Step, messages: list[str], copied: int | None = None) -> list[str]:
+        if not await self._store.append(self.id, self.holder, step, frames.is_result(step.request), copied):
+            if existing(await self._store.header(self.id)).holder != self.holder:
                 raise superseded()
             # An earlier commit of ours went through, although the database never said so.
-            step = existing(await self._store.step(self.id, header.head))
-            messages = self._news(step)
+            cause, step = step.cause, existing(await self._store.step(self.id))
+            messages = [_OVERTAKEN] * (step.cause != cause) + self._news(step)
         self.head = step
         return messages
 
@@ -111,10 +120,9 @@ class Session:
         if message.request_id == request_id(self.head.number):
             return
         digits = message.request_id.removeprefix("q")
-        if digits.isdecimal() and len(digits) < 9:
-            following = await self._store.step(self.id, int(digits))
-            if following and following.cause == message.model_dump_json():
-                raise IspotError("already_answered", "This answer has been counted already.")
+        is_numbered = digits.isascii() and digits.isdecimal() and len(digits) < 10
+        if is_numbered and await self._store.cause(self.id, int(digits)) == message.model_dump_json():
+            raise IspotError("already_answered", "This answer has been counted already.")
         raise IspotError(
             "stale_request", f"That request is not open. The open one is {request_id(self.head.number)}."
         )

@@ -10,6 +10,7 @@ from ispot_protocol.messages import (
     AnswerMrs,
     ServerMessage,
     SessionStarted,
+    Values,
 )
 from ispot_protocol.options import Options
 from ispot_service.frontier.front import Front
@@ -24,6 +25,7 @@ class Step(NamedTuple):
     state: str
     messages: list[ServerMessage]
     """The last is a request, or the result."""
+    current: Values
 
 
 def start(front: Front, options: Options, request_id: str) -> Step:
@@ -53,7 +55,7 @@ def start(front: Front, options: Options, request_id: str) -> Step:
         _method(turn).begin()
     else:
         turn.finish("no_conflict", {})
-    return Step(encode(turn.state), turn.messages)
+    return _step(turn)
 
 
 def advance(front: Front, options: Options, stored: str, answer: Answer, request_id: str) -> Step:
@@ -83,7 +85,11 @@ def advance(front: Front, options: Options, stored: str, answer: Answer, request
     else:
         state.questions += 1
         method.on_choice(answer.choice, asked.topic)
-    return Step(encode(state), turn.messages)
+    return _step(turn)
+
+
+def _step(turn: Turn) -> Step:
+    return Step(encode(turn.state), turn.messages, turn.front.named(turn.state.point.values))
 
 
 def _method(turn: Turn) -> Classic | Adaptive:

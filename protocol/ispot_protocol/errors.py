@@ -11,6 +11,8 @@ HTTP_STATUS = {
     "unauthorized": 401,
     "forbidden": 403,
     "unknown_session": 404,
+    "not_found": 404,
+    "method_not_allowed": 405,
     "idle_timeout": 408,
     "out_of_order": 409,
     "stale_request": 409,
@@ -19,6 +21,7 @@ HTTP_STATUS = {
     "superseded": 409,
     "store_too_new": 409,
     "frame_too_large": 413,
+    "session_too_large": 413,
     "infeasible": 422,
     "unbounded": 422,
     "undefined": 422,
@@ -40,6 +43,7 @@ class IspotError(Exception):
     """A failure with a stable `code` for programs and a `message` for people."""
 
     def __init__(self, code: str, message: str) -> None:
+        message = message.encode(errors="backslashreplace").decode()  # it may quote half a character
         super().__init__(code, message)
         self.code = code
         self.message = message
@@ -50,6 +54,10 @@ class IspotError(Exception):
 
 def problem_error(place: str, cause: str) -> IspotError:
     return IspotError("invalid_problem", f"{place}: {cause}")
+
+
+def shutting_down() -> IspotError:
+    return IspotError("shutting_down", "The server is stopping. Resume the session to go on.")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

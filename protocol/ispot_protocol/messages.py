@@ -1,6 +1,6 @@
 """The messages of protocol version 1. protocol/README.md says when each is sent."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -267,9 +267,12 @@ SERVER_MESSAGES = TypeAdapter[ServerMessage](
 )
 
 
-def parse_client_message(text: str | bytes) -> ClientMessage:
+Parsed = TypeVar("Parsed")
+
+
+def parse_client_message(text: str | bytes, kinds: TypeAdapter[Parsed]) -> Parsed:
     try:
-        return CLIENT_MESSAGES.validate_json(text)
+        return kinds.validate_json(text)
     except ValidationError as error:
         place = error.errors()[0]["loc"]
         if place[:1] == ("start_session",) and place[1:2] in (("problem",), ("options",)):

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ispot_protocol.validation import Finite, Positive, Written
+from ispot_protocol.validation import FIRST_FAULT, Finite, Positive, Written
 
 ProxyForm = Literal["exponentials", "powers", "logarithms"]
 SolverName = Literal["auto", "grg", "decomp"]
@@ -24,11 +24,11 @@ class Options(Written):
     """adaptive (the default), or classic: the 1980 algorithm to the letter"""
     primary: str | None = None
     """the objective in which trade-offs are stated (default: the first)"""
-    epsilon: dict[str, Finite] | None = None
+    epsilon: Annotated[dict[str, Finite], FIRST_FAULT] | None = None
     """levels of the other objectives to start from (default: a balanced point)"""
     proxy: ProxyForm | None = None
     """the proxy's form (default: chosen from the answers)"""
-    log_limits: dict[str, Finite] | None = None
+    log_limits: Annotated[dict[str, Finite], FIRST_FAULT] | None = None
     """each objective's limit M for the logarithmic proxy (default: from the ranges)"""
     initial_step: Positive | None = None
     """classic: the first step size, a0 (default: from the ranges)"""

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator, m
 
 from ispot_protocol.errors import IspotError, suggestion
 from ispot_protocol.limits import MAX_MATRIX_CELLS, MAX_OBJECTIVES, MAX_ROWS
-from ispot_protocol.validation import Written, explain
+from ispot_protocol.validation import FIRST_FAULT, Written, explain
 
 
 def _is_number(value: Any) -> bool:
@@ -128,16 +128,16 @@ class Problem(Written):
     """Where the model comes from."""
     utility: str | None = None
     """What a simulated DM maximises by default: a formula of the objectives' names."""
-    coupling: list[str] | None = None
+    coupling: Annotated[list[str], FIRST_FAULT] | None = None
     """The constraints that tie the blocks together, for the decomp solver."""
-    tables: dict[str, Table] = Field(default_factory=dict)
-    parameters: dict[str, Parameter] = Field(default_factory=dict)
+    tables: Annotated[dict[str, Table], FIRST_FAULT] = Field(default_factory=dict)
+    parameters: Annotated[dict[str, Parameter], FIRST_FAULT] = Field(default_factory=dict)
     """Numbers, lists and matrices."""
-    variables: dict[str, Variable]
-    definitions: dict[str, str] = Field(default_factory=dict)
+    variables: Annotated[dict[str, Variable], FIRST_FAULT]
+    definitions: Annotated[dict[str, str], FIRST_FAULT] = Field(default_factory=dict)
     """Named formulas, in any order."""
-    objectives: dict[str, Objective]
-    constraints: dict[str, str] = Field(default_factory=dict)
+    objectives: Annotated[dict[str, Objective], FIRST_FAULT]
+    constraints: Annotated[dict[str, str], FIRST_FAULT] = Field(default_factory=dict)
     """Formulas with <=, >= or ==, or two-sided as in 0 <= x + y <= 5."""
 
     @field_validator("tables", "parameters", "variables", "definitions", "objectives", "constraints")

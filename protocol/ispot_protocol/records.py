@@ -16,6 +16,7 @@ from ispot_protocol.messages import (
 )
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
+from ispot_protocol.validation import FIRST_FAULT
 
 
 class Messages(Wire):
@@ -35,6 +36,8 @@ class SessionList(Wire):
     """The latest first."""
 
     sessions: list[SessionSummary]
+    next: str | None = None
+    """With `limit`: the `after` of the next page, or null on the last."""
 
 
 class Transcript(Wire):
@@ -63,7 +66,7 @@ class ExampleList(Wire):
 class Upload(Wire):
     """One problem file and its tables' files, by name."""
 
-    files: dict[str, Base64Bytes]
+    files: Annotated[dict[str, Base64Bytes], FIRST_FAULT]
 
 
 class UploadedProblem(Wire):

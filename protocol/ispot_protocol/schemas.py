@@ -136,6 +136,9 @@ def _open_api() -> Document:
         operation: Document = {"operationId": route.name, "responses": responses}
         if route.takes:
             operation["requestBody"] = {"required": True} | body(route.takes)
+        if route.name == "listSessions":
+            paging = {"limit": {"type": "integer", "minimum": 1}, "after": {"type": "string"}}
+            operation["parameters"] = [{"name": k, "in": "query", "schema": v} for k, v in paging.items()]
         if route.path.startswith(_ONE):
             operation["parameters"] = [
                 {"name": "session_id", "in": "path", "required": True, "schema": {"type": "string"}}

@@ -9,6 +9,9 @@ from ispot_protocol.errors import suggestion
 Finite = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Finite, Field(gt=0)]
 
+FIRST_FAULT = Field(fail_fast=True)
+"""For a collection. Only one complaint is shown, and building one for each item takes gigabytes."""
+
 _BRITISH = {"minimise": "minimize", "maximise": "maximize"}
 
 

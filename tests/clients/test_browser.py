@@ -194,3 +194,11 @@ def test_the_report_justifies_the_decision(page, tmp_path):
         "departs from the transcript"
         in ispot("simulate", "sakawa-1980", "--dm", tmp_path / "report.json").stderr
     )
+
+
+@pytest.mark.parametrize(("status", "words"), [(413, "larger than a proxy"), (200, "sign in if it asks")])
+def test_a_proxy_that_answers_in_the_servers_place(page, server, status, words):
+    page.route("**/v1/problems/read", lambda route: route.fulfill(status=status, body="<h1>nginx</h1>"))
+    page.goto(server.address)
+    page.get_by_role("button", name="Start", exact=True).click()
+    expect(page.get_by_text(words)).to_be_visible()

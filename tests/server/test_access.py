@@ -2,6 +2,7 @@ import json
 import os
 import ssl
 import subprocess
+import sys
 
 import pytest
 from websockets.asyncio.client import connect
@@ -121,6 +122,8 @@ async def test_tls(tmp_path, program):
         async with connect(url, ssl=ssl.create_default_context(cafile=cert), proxy=None) as socket:
             await socket.send(json.dumps({"type": "start_session", "problem": "sakawa-1980"}))
             assert "request_mrs" in await anext(frame async for frame in socket if "request_id" in frame)
+        probe = [sys.executable, "-m", "ispot_service.server.probe"]
+        subprocess.run(probe, check=True, env={"ISPOT_PORT": str(server.port)})
         assert "not trusted" in ispot("simulate", "sakawa-1980", "--server", url).stderr
         assert (
             ispot(

@@ -84,11 +84,11 @@ def test_any_sequence_of_messages_leaves_one_open_request_and_feasible_points(mo
         await store.open()
         conversation = Conversation(Sessions(store, RUNNER), Caller(), lambda _: None)
         start = {"type": "start_session", "problem": "sakawa-1980", "options": {"mode": mode}}
-        last = json.loads((await conversation.receive(json.dumps(start)))[-1])
+        last = json.loads((await conversation.receive(json.dumps(start).encode()))[-1])
         seen = {last["request_id"]}
         for message in messages:
             body = fitting(last, *message[1:]) if isinstance(message, tuple) else message
-            reply = await conversation.receive(json.dumps({"request_id": last["request_id"]} | body))
+            reply = await conversation.receive(json.dumps({"request_id": last["request_id"]} | body).encode())
             if isinstance(reply, Error):
                 assert reply.code != "internal_error"
                 assert json.loads(conversation.session.head.request) == last

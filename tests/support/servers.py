@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -11,7 +12,7 @@ import time
 import urllib.error
 import urllib.request
 import uuid
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -50,22 +51,25 @@ def is_running(process):
 class Server:
     """`ispot serve` on loopback. It keeps its port when it is started again."""
 
-    def __init__(self, store=None, env=None, **settings):
+    def __init__(self, store=None, env=None, prefix=(), **settings):
         self.port = free_port()
         self.address, self.url = f"http://127.0.0.1:{self.port}", f"ws://127.0.0.1:{self.port}/v1/ws"
+        self.store = store
         given = {"port": self.port, "workers": 1, "store": store} | settings
         self._flags = [
             f"--{name.replace('_', '-')}={value}" for name, value in given.items() if value is not None
         ]
         self._env = os.environ | (env or {})
-        self._open = ExitStack()
+        self._prefix, self._open = prefix, ExitStack()
         self._log = Path(self._open.enter_context(tempfile.TemporaryDirectory()), "log")
         self.start()
 
     def start(self):
         with self._log.open("ab") as log:
             before = self.log.count('"listening"')
-            self.process = subprocess.Popen([*ISPOT, "serve", *self._flags], stderr=log, env=self._env)
+            self.process = subprocess.Popen(
+                [*self._prefix, *ISPOT, "serve", *self._flags], stderr=log, env=self._env
+            )
         eventually(lambda: self.log.count('"listening"') > before or self.process.poll() is not None)
         assert self.process.poll() is None, self.log
 
@@ -75,6 +79,14 @@ class Server:
 
     def workers(self):
         return psutil.Process(self.process.pid).children()
+
+    def metric(self, name, key=None):
+        return float(re.search(rf"^{name} (.*)", self.http("GET", "/metrics", key=key)[1], re.M)[1])
+
+    def peak_megabytes(self):
+        return (
+            int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{self.process.pid}/status").read_text())[1]) / 1024
+        )
 
     def kill(self):
         self.process.kill()
@@ -212,10 +224,27 @@ class Postgres:
     def stop(self):
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate", check=False)
 
-    def new_database(self):
+    @contextmanager
+    def frozen(self):
+        """Its sockets stay open, and nothing answers."""
+        leader = psutil.Process(int((self._folder / "data" / "postmaster.pid").read_text().split()[0]))
+        leader.suspend()
+        stopped = [leader]
+        try:
+            for process in leader.children():
+                with suppress(psutil.NoSuchProcess):
+                    process.suspend()
+                    stopped.append(process)
+            yield
+        finally:
+            for process in stopped:
+                with suppress(psutil.NoSuchProcess):
+                    process.resume()
+
+    def new_database(self, encoding="UTF8"):
         name, server = f"test_{uuid.uuid4().hex}", f"postgresql://ispot@127.0.0.1:{self.port}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} ENCODING {encoding} TEMPLATE template0")
         return f"{server}/{name}"
 
     def __enter__(self):

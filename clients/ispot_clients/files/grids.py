@@ -7,7 +7,8 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from ispot_clients.files.cells import is_number
 from ispot_clients.files.text import note
@@ -87,6 +88,20 @@ def _separator(text: str) -> str:
     return max(_SEPARATORS, key=scores.__getitem__) if any(scores.values()) else fallback
 
 
+def _filled_rows(sheet: Any) -> Iterator[tuple[int, list[object]]]:
+    """openpyxl's own rows reach to the last styled cell, which can lie 16,000 empty columns out."""
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    book = sheet.parent
+    with sheet._get_source() as source:
+        parser = WorkSheetParser(
+            source, sheet._shared_strings, True, book.epoch, book._date_formats, book._timedelta_formats
+        )
+        for number, cells in parser.parse():
+            values = {cell["column"]: cell["value"] for cell in cells if _cell(cell["value"]) is not None}
+            yield number, [values.get(column) for column in range(1, max(values, default=0) + 1)]
+
+
 def xlsx_grid(data: bytes, name: str, sheet: str | None, table: str) -> Grid:
     """The named sheet; or else the one named like the table, or the first that holds a table."""
     import openpyxl
@@ -104,8 +119,7 @@ def xlsx_grid(data: bytes, name: str, sheet: str | None, table: str) -> Grid:
             for each in (
                 [wanted] if wanted else [each for each in book.worksheets if each.sheet_state == "visible"]
             ):
-                each.reset_dimensions()  # some programs record a wrong size
-                grids[each.title] = _grid(enumerate(each.iter_rows(values_only=True), 1), name)
+                grids[each.title] = _grid(_filled_rows(each), name)
     except IspotError:
         raise
     except Exception:  # openpyxl raises whatever its zip and XML readers do

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path, PurePath, PureWindowsPath
@@ -11,7 +12,7 @@ from pydantic import ValidationError
 
 from ispot_clients.files import desdeo
 from ispot_clients.files.tables import read_table
-from ispot_clients.files.text import collected_notes, decode, read_bytes
+from ispot_clients.files.text import collected_notes, decode, read_bytes, whole_characters
 from ispot_protocol.bundled import example, example_files
 from ispot_protocol.errors import IspotError, problem_error, suggestion
 from ispot_protocol.problem import Problem, TableFile, checked_problem
@@ -45,8 +46,12 @@ def _beside(problem: Path, name: str) -> Path:
     return path if os.path.lexists(path) else next(alike, path)
 
 
-def read_upload(upload: Upload) -> UploadedProblem:
-    """Tables are found among the uploaded files alone: no path is opened."""
+def read_upload(body: bytes) -> bytes:
+    """From an Upload to an UploadedProblem, as JSON. Tables are found among its files: no path is opened."""
+    try:
+        upload = Upload.model_validate_json(body)
+    except ValidationError as error:
+        raise IspotError("invalid_message", explain(error)) from None
     files = {name.casefold(): data for name, data in upload.files.items()}
     problems = [name for name in upload.files if name.lower().endswith((".toml", ".json"))]
     problems = [name for name in problems if not name.endswith(".schema.json")]
@@ -63,9 +68,8 @@ def read_upload(upload: Upload) -> UploadedProblem:
     notes: list[str] = []
     reset = collected_notes.set(notes)
     try:
-        return UploadedProblem(
-            problem=_read_problem(problems[0], upload.files[problems[0]], fetch), notes=notes
-        )
+        problem = _read_problem(problems[0], upload.files[problems[0]], fetch)
+        return UploadedProblem(problem=problem, notes=notes).model_dump_json(exclude_defaults=True).encode()
     finally:
         collected_notes.reset(reset)
 
@@ -83,7 +87,7 @@ def _read_problem(name: str, data: bytes, fetch: Callable[[str], bytes]) -> Prob
                 for key, v in document.items()
             }
             if "name" not in (key.strip().lower() for key in document):
-                document["name"] = PurePath(name).stem
+                document["name"] = PurePath(name).stem.encode(errors="replace").decode()
         return checked_problem(document)
     except IspotError as error:
         raise problem_error(name, error.message) from None
@@ -100,9 +104,12 @@ def _parse(text: str) -> Any:
 
 def _parse_exactly(text: str) -> Any:
     try:
-        return (
-            json.loads(text, object_pairs_hook=_unique) if text.lstrip()[:1] == "{" else tomllib.loads(text)
-        )
+        if text.lstrip()[:1] != "{":
+            return tomllib.loads(text)
+        document = json.loads(text, object_pairs_hook=_unique)
+        if re.search(r"\\u[dD][89a-fA-F]", text):
+            whole_characters(json.dumps(document, ensure_ascii=False), "its text")
+        return document
     except json.JSONDecodeError as error:
         raise problem_error(
             f"line {error.lineno}, column {error.colno}", f"not valid JSON: {error.msg}."

@@ -50,19 +50,27 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     encoding = encoding or _unmarked(data, name)
     try:
         text = data.decode(encoding)
-    except LookupError:
-        raise problem_error(name, f"'{encoding}' is no encoding. Examples: cp1250, cp1251, cp932.") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise problem_error(
             f"{name}, line {line}", f"is not {encoding} text. Save the file as UTF-8."
         ) from None
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    except (LookupError, ValueError):
+        raise problem_error(name, f"{encoding!r} is no encoding. Examples: cp1250, cp1251, cp932.") from None
+    text = whole_characters(text, name).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise problem_error(name, "is not a text file.")
     return unicodedata.normalize(
         "NFC", re.sub(r"\r+\n?", lambda m: "\n" * (1 if "\n" in m[0] else len(m[0])), text)
     )
+
+
+def whole_characters(text: str, place: str) -> str:
+    try:
+        text.encode()
+    except UnicodeEncodeError as error:
+        raise problem_error(place, f"holds half a character, {text[error.start]!a}. Remove it.") from None
+    return text
 
 
 def _unmarked(data: bytes, name: str) -> str:

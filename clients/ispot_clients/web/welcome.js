@@ -4,9 +4,14 @@ import { button, card, html, say } from "./dom.js";
 
 async function call(path, body, key) {
   const headers = { "Content-Type": "application/json", ...(key && { Authorization: `Bearer ${key}` }) };
-  const response = await fetch(path, body && { method: "POST", headers, body: JSON.stringify(body) });
-  const reply = await response.json();
-  if (!response.ok) throw new Error(reply.message);
+  const response = await fetch(path, body && { method: "POST", headers, body: JSON.stringify(body) }).catch(() => {
+    throw new Error("The server cannot be reached, or it broke off an upload that is too large.");
+  });
+  // A proxy refuses, or asks for a sign-in, with a page of its own.
+  const reply = await response.json().catch(() => null);
+  if (reply?.type === "error") throw new Error(reply.message);
+  if (response.status === 413) throw new Error("The files are larger than a proxy in front of this server accepts (HTTP 413).");
+  if (!reply || !response.ok) throw new Error(`Something in front of this server answered in its place (HTTP ${response.status}). Reload the page, and sign in if it asks.`);
   return reply;
 }
 

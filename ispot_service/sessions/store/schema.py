@@ -25,6 +25,10 @@ sessions = sa.Table(
     sa.Column("updated", sa.Double, nullable=False),
     sa.Index("ispot_sessions_by_owner", "owner", "finished"),
 )
+_by_age = [
+    sa.Index("ispot_sessions_by_age", sessions.c.updated, sessions.c.id),
+    sa.Index("ispot_sessions_by_owner_and_age", sessions.c.owner, sessions.c.updated, sessions.c.id),
+]
 
 # Apart from `sessions`, whose rows are rewritten at every answer.
 setups = sa.Table(
@@ -35,7 +39,7 @@ setups = sa.Table(
     sa.Column("started", sa.Text, nullable=False),
 )
 
-# Only ever appended to: an undo adds a copy of an earlier step.
+# An undo adds a copy of an earlier step, and empties the two steps that it leaves behind.
 steps = sa.Table(
     "ispot_steps",
     metadata,
@@ -47,9 +51,19 @@ steps = sa.Table(
     sa.Column("state", sa.Text, nullable=False),
     sa.Column("point", sa.Text, nullable=False),
     sa.Column("request", sa.Text, nullable=False),
+    sa.Column("gist", sa.Text),
+    sa.Column("size", sa.BigInteger),
 )
 
-MIGRATIONS: list[Callable[[sa.Connection], None]] = []
+
+def _add_gists_and_sizes(connection: sa.Connection) -> None:
+    connection.exec_driver_sql("ALTER TABLE ispot_steps ADD COLUMN gist TEXT")
+    connection.exec_driver_sql("ALTER TABLE ispot_steps ADD COLUMN size BIGINT")
+    for index in _by_age:
+        index.create(connection)
+
+
+MIGRATIONS: list[Callable[[sa.Connection], None]] = [_add_gists_and_sizes]
 """The entry at index i turns version i + 1 into i + 2. A new store is made as the tables above stand."""
 
 

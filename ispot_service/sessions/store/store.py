@@ -1,14 +1,19 @@
 """Sessions and their steps. Nothing above this module knows of SQL."""
 
+import re
 import time
-from datetime import UTC, datetime
-from typing import NamedTuple
+import unicodedata
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from ispot_protocol.records import SessionSummary
+from ispot_protocol.errors import IspotError
+from ispot_service.sessions.frames import escaped
 from ispot_service.sessions.store.database import Database
 from ispot_service.sessions.store.schema import sessions, setups, steps
+
+_REMEMBERED_STEPS = 20
+"""An undone step keeps its cause for so long, so that a repeat of that message is known as one."""
 
 
 class Header(NamedTuple):
@@ -37,6 +42,25 @@ class Step(NamedTuple):
     point: str
     request: str
     """The open request, or the result."""
+    gist: str | None
+    """The point's objectives and the request, without variables. Format 1 has none."""
+    size: int | None
+    """The characters in this step and all that lead to it."""
+
+
+class Link(NamedTuple):
+    """What a history needs of a step."""
+
+    number: int
+    answer: str | None
+    gist: str | None
+
+
+class Listed(NamedTuple):
+    updated: float
+    id: str
+    name: str
+    finished: bool
 
 
 _HEADER = sa.select(*(sessions.c[name] for name in Header._fields))
@@ -50,12 +74,22 @@ _STEP_COLUMNS = ("session_id", *Step._fields)
 _ADD_STEP = (
     f"INSERT INTO {steps.name} ({','.join(_STEP_COLUMNS)}) VALUES ({','.join('?' * len(_STEP_COLUMNS))})"
 )
+_EMPTY = (
+    f"UPDATE {steps.name} SET state = '', point = '', request = '' WHERE session_id = ? AND number IN (?, ?)"
+)
+_FORGET = f"DELETE FROM {steps.name} WHERE session_id = ? AND number < ? AND state = ''"
+_CHAIN = f"""
+    WITH RECURSIVE chain AS (
+        SELECT session_id, number, previous, answer, gist FROM {steps.name}
+        WHERE session_id = ? AND number = ?
+        UNION ALL
+        SELECT s.session_id, s.number, s.previous, s.answer, s.gist FROM chain
+        JOIN {steps.name} s ON s.session_id = chain.session_id AND s.number = chain.previous
+    ) SELECT number, answer, gist FROM chain ORDER BY number"""
 
 
-def _execute(connection: sa.Connection, statement: str, *values: object) -> int:
-    """The number of rows changed."""
-    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
-    return connection.exec_driver_sql(statement.replace("?", mark), values).rowcount
+def too_many_sessions(most: int) -> IspotError:
+    return IspotError("too_many_sessions", f"The limit is {most} unfinished sessions. Finish or delete one.")
 
 
 class Store:
@@ -69,51 +103,96 @@ class Store:
     async def close(self) -> None:
         await self._database.close()
 
-    async def create(self, header: Header, problem: str, started: str, first: Step, finished: bool) -> None:
+    def _execute(self, connection: sa.Connection, statement: str, *values: object) -> sa.CursorResult[Any]:
+        mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
+        return connection.exec_driver_sql(statement.replace("?", mark), tuple(map(self._storable, values)))
+
+    def _storable(self, value: object) -> object:
+        """JSON with its characters escaped, for a database that cannot spell them all."""
+        if self._database.holds_any_text or not isinstance(value, str):
+            return value
+        return escaped(value)
+
+    async def create(
+        self,
+        header: Header,
+        problem: str,
+        started: str,
+        first: Step,
+        finished: bool,
+        most_unfinished: int | None,
+    ) -> None:
+        row = header._asdict() | {"finished": finished, "options": self._storable(header.options)}
+        if not self._database.holds_any_text:
+            plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", header.name))
+            row["name"] = plain.encode("ascii", "replace").decode()
+
         def work(connection: sa.Connection) -> None:
-            connection.execute(
-                sessions.insert(), header._asdict() | {"finished": finished, "updated": time.time()}
+            # One owner's starts are counted in turn. In SQLite, the first write sees to that.
+            if connection.dialect.name == "postgresql":
+                self._execute(connection, "SELECT pg_advisory_xact_lock(1980, hashtext(?))", header.owner)
+            connection.execute(sessions.insert(), row | {"updated": time.time()})
+            if most_unfinished and _unfinished(connection, header.owner) > most_unfinished:
+                raise too_many_sessions(most_unfinished)
+            self._execute(
+                connection, f"INSERT INTO {setups.name} VALUES (?, ?, ?)", header.id, problem, started
             )
-            connection.execute(
-                setups.insert(), {"session_id": header.id, "problem": problem, "started": started}
-            )
-            _execute(connection, _ADD_STEP, header.id, *first)
+            self._execute(connection, _ADD_STEP, header.id, *first)
 
-        await self._transact(work)
+        await self._transact(
+            work, lane=f"owner {header.owner}", size=len(problem) + len(started) + _size(first)
+        )
 
-    async def append(self, session: str, holder: str, step: Step, finished: bool) -> bool:
-        """False if the session has another holder or head by now."""
+    async def append(
+        self, session: str, holder: str, step: Step, finished: bool, copied: int | None = None
+    ) -> bool:
+        """False if the session has another holder or head by now. An undo names the step that it `copied`."""
 
         def work(connection: sa.Connection) -> bool:
             condition = (session, holder, step.number - 1)
-            if not _execute(connection, _ADVANCE, step.number, finished, time.time(), *condition):
+            if not self._execute(
+                connection, _ADVANCE, step.number, finished, time.time(), *condition
+            ).rowcount:
                 return False
-            _execute(connection, _ADD_STEP, session, *step)
+            if copied is not None:
+                self._execute(connection, _EMPTY, session, copied, step.number - 1)
+                self._execute(connection, _FORGET, session, step.number - _REMEMBERED_STEPS)
+            self._execute(connection, _ADD_STEP, session, *step)
             return True
 
-        return await self._transact(work)
+        return await self._transact(work, lane=session, size=_size(step))
 
     async def set_pending(self, session: str, holder: str, head: int, answer: str | None) -> None:
-        await self._transact(lambda c: _execute(c, _SET_PENDING, answer, session, holder, head))
+        await self._transact(
+            lambda c: self._execute(c, _SET_PENDING, answer, session, holder, head), lane=session
+        )
 
     async def take_over(self, session: str, holder: str) -> None:
-        await self._transact(
-            lambda c: c.execute(sessions.update().where(sessions.c.id == session), {"holder": holder})
-        )
+        update = sessions.update().where(sessions.c.id == session)
+        await self._transact(lambda c: c.execute(update, {"holder": holder}), lane=session)
 
     async def header(self, session: str) -> Header | None:
         row = await self._transact(lambda c: c.execute(_HEADER.where(sessions.c.id == session)).first())
         return Header(*row) if row else None
 
-    async def step(self, session: str, number: int) -> Step | None:
-        query = _STEP.where(steps.c.session_id == session, steps.c.number == number)
+    async def step(self, session: str, number: int | None = None) -> Step | None:
+        """By default the latest."""
+        head = sa.select(sessions.c.head).where(sessions.c.id == session).scalar_subquery()
+        query = _STEP.where(
+            steps.c.session_id == session, steps.c.number == (head if number is None else number)
+        )
         row = await self._transact(lambda c: c.execute(query).first())
         return Step(*row) if row else None
 
-    async def all_steps(self, session: str) -> list[Step]:
-        """In order of their numbers."""
-        query = _STEP.where(steps.c.session_id == session).order_by(steps.c.number)
-        return await self._transact(lambda c: [Step(*row) for row in c.execute(query)])
+    async def cause(self, session: str, number: int) -> str | None:
+        query = sa.select(steps.c.cause).where(steps.c.session_id == session, steps.c.number == number)
+        return await self._transact(lambda c: c.execute(query).scalar())
+
+    async def chain(self, session: str, number: int) -> list[Link]:
+        """The steps that stand, from the first to this one."""
+        return await self._transact(
+            lambda c: [Link._make(row) for row in self._execute(c, _CHAIN, session, number)]
+        )
 
     async def problem(self, session: str) -> str | None:
         return await self._setup(session, setups.c.problem)
@@ -130,26 +209,36 @@ class Store:
         return await self._transact(lambda c: {row.id: row.holder for row in c.execute(query)})
 
     async def unfinished(self, owner: str) -> int:
-        query = sa.select(sa.func.count()).where(sessions.c.owner == owner, sessions.c.finished == sa.false())
-        return await self._transact(lambda c: c.execute(query).scalar_one())
+        return await self._transact(lambda connection: _unfinished(connection, owner))
 
-    async def summaries(self, owner: str | None) -> list[SessionSummary]:
-        """One owner's or everyone's, the latest first."""
-        query = sa.select(sessions.c.id, sessions.c.name, sessions.c.finished, sessions.c.updated)
+    async def listed(self, owner: str | None, count: int, after: tuple[float, str] | None) -> list[Listed]:
+        """One owner's sessions or everyone's, the latest first, from `after` a time and id on."""
+        age = (sessions.c.updated, sessions.c.id)
+        query = sa.select(*(sessions.c[name] for name in Listed._fields)).order_by(*map(sa.desc, age))
         query = query if owner is None else query.where(sessions.c.owner == owner)
-        rows = await self._transact(lambda c: c.execute(query.order_by(sessions.c.updated.desc())).all())
-        return [
-            SessionSummary(
-                session_id=id_, name=name, finished=finished, updated=datetime.fromtimestamp(updated, UTC)
-            )
-            for id_, name, finished, updated in rows
-        ]
+        query = query if after is None else query.where(sa.tuple_(*age) < after)
+        return await self._transact(lambda c: [Listed(*row) for row in c.execute(query.limit(count))])
 
-    async def delete(self, session: str) -> None:
+    async def unchanged_since(self, moment: float, count: int) -> list[str]:
+        query = sa.select(sessions.c.id).where(sessions.c.updated < moment).limit(count)
+        return await self._transact(lambda c: list(c.execute(query).scalars()))
+
+    async def delete(self, session: str, *, if_unchanged_since: float = float("inf")) -> None:
+        taken = sessions.update().where(sessions.c.id == session, sessions.c.updated < if_unchanged_since)
+
         def work(connection: sa.Connection) -> None:
             # Taking the row first keeps a step from being added in between.
-            connection.execute(sessions.update().where(sessions.c.id == session), {"holder": ""})
-            for column in (steps.c.session_id, setups.c.session_id, sessions.c.id):
-                connection.execute(column.table.delete().where(column == session))
+            if connection.execute(taken, {"holder": ""}).rowcount:
+                for column in (steps.c.session_id, setups.c.session_id, sessions.c.id):
+                    connection.execute(column.table.delete().where(column == session))
 
-        await self._transact(work)
+        await self._transact(work, lane=session)
+
+
+def _unfinished(connection: sa.Connection, owner: str) -> int:
+    query = sa.select(sa.func.count()).where(sessions.c.owner == owner, sessions.c.finished == sa.false())
+    return connection.execute(query).scalar_one()
+
+
+def _size(step: Step) -> int:
+    return len(step.state) + len(step.point) + len(step.request)

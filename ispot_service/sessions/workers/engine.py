@@ -1,11 +1,14 @@
 """Do jobs, and keep the fronts of recent problems ready."""
 
-from ispot_protocol.messages import CLIENT_MESSAGES, Answer, Progress
+import json
+
+from ispot_protocol.messages import CLIENT_MESSAGES, Answer, ConfirmImprovement, PreferredSolution, Progress
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
 from ispot_service.frontier.front import Front
 from ispot_service.frontier.kinds import front_of
-from ispot_service.sessions.workers.jobs import Done, Frame, Job, OnProgress
+from ispot_service.sessions.frames import compact
+from ispot_service.sessions.workers.jobs import Done, Job, OnProgress
 from ispot_service.spot import dialogue
 from ispot_service.spot.adaptive.sensitivity import sensitivity
 
@@ -23,14 +26,20 @@ class Engine:
         if front is None:
             return None
         if job.task == "sensitivity":
-            return Done(job.state, [Frame("", sensitivity(front, options, job.state).model_dump_json())])
+            return Done(job.state, [sensitivity(front, options, job.state).model_dump_json()])
         if job.task == "start":
             step = dialogue.start(front, options, job.request_id)
         else:
             answer = CLIENT_MESSAGES.validate_json(job.answer)
             assert isinstance(answer, Answer)
             step = dialogue.advance(front, options, job.state, answer, job.request_id)
-        return Done(step.state, [Frame(message.type, message.model_dump_json()) for message in step.messages])
+        frames = [compact(message.model_dump_json()) for message in step.messages]
+        points = [
+            frame
+            for message, frame in zip(step.messages, frames, strict=True)
+            if message.type == "present_point"
+        ]
+        return Done(step.state, frames, points[-1] if points else None, _gist(step))
 
     def _front(self, job: Job, options: Options, on_progress: OnProgress) -> Front | None:
         def report(text: str, done: int, total: int) -> None:
@@ -48,3 +57,15 @@ class Engine:
             )
         kept[job.key] = front
         return front
+
+
+def _gist(step: dialogue.Step) -> str:
+    last = step.messages[-1]
+    if isinstance(last, PreferredSolution):
+        return ""
+    if isinstance(last, ConfirmImprovement):
+        sides = {"current": last.current, "candidate": last.candidate}
+        last = last.model_copy(
+            update={k: point.model_copy(update={"variables": {}}) for k, point in sides.items()}
+        )
+    return f'{{"current":{json.dumps(step.current)},"request":{last.model_dump_json()}}}'

@@ -1,7 +1,9 @@
 """What a worker is asked and what it answers. All is JSON text, so the server needs no numerical library."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
+
+Result = TypeVar("Result")
 
 
 class Job(NamedTuple):
@@ -14,16 +16,30 @@ class Job(NamedTuple):
     state: str = ""
     answer: str = ""
     request_id: str = ""
+    owner: str = ""
 
 
-class Frame(NamedTuple):
-    type: str
-    text: str
+class Chore(NamedTuple, Generic[Result]):
+    """Reading what a caller sent, which may take any time or memory. The function must be importable."""
+
+    function: Callable[[bytes], Result]
+    data: bytes
+    is_quick: bool = False
+    owner: str = ""
 
 
 class Done(NamedTuple):
     state: str
-    frames: list[Frame]
+    frames: list[str]
+    point: str | None = None
+    """The last present_point among them."""
+    gist: str = ""
+
+
+class Reply(NamedTuple):
+    """A worker sends this or an exception. Any text before it is progress."""
+
+    result: Any
 
 
 OnProgress = Callable[[str], None]
@@ -36,3 +52,5 @@ def ignore_progress(_progress: str) -> None:
 class Runner(Protocol):
     async def run(self, job: Job, on_progress: OnProgress) -> Done | None:
         """None if the job must be sent again with its problem."""
+
+    async def do(self, chore: Chore[Result]) -> Result: ...

@@ -1,7 +1,7 @@
 """Worker processes, each killed when its job passes the limit on time or memory.
 
-This is no general pool: a job goes to a worker that has its problem compiled already, and no one
-problem may hold every worker.
+This is no general pool: a job goes to a worker that has its problem compiled already, and neither
+one problem nor all that is newly sent may hold every worker.
 """
 
 import asyncio
@@ -15,23 +15,29 @@ from typing import Any, Self
 
 import psutil
 
-from ispot_protocol.errors import IspotError
-from ispot_service.sessions.workers.jobs import Done, Job, OnProgress
+from ispot_protocol.errors import IspotError, shutting_down
+from ispot_service.sessions.workers.jobs import Chore, Done, Job, OnProgress, Result, ignore_progress
 
 _TUNING = {
     **dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1"),
     # Or glibc gives each temporary array back to the system, and page faults take a third of a step.
     **dict.fromkeys(["MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"], str(2**24)),
 }
+_CHUNK = 2**18
+_STARTING_SECONDS = 10
 _WATCH_SECONDS = 0.1
 _LONG_JOB_SECONDS = 0.25
+
+Work = Job | Chore[Any]
 
 
 class _Worker:
     def __init__(self, process: asyncio.subprocess.Process) -> None:
         self.process = process
         self.keys: deque[str] = deque(maxlen=24)
-        self.job: Job | None = None
+        self.job: Work | None = None
+        self.is_venturing = False
+        """Whether its job is of unknown size."""
         self.since = 0.0
         self.verdict: IspotError | None = None
         """Why it was killed."""
@@ -41,10 +47,19 @@ class _Worker:
         size = int.from_bytes(await self.process.stdout.readexactly(8))
         return pickle.loads(await self.process.stdout.readexactly(size))
 
-    async def do(self, job: Job, on_progress: OnProgress) -> Any:
+    def would_venture(self, job: Work) -> bool:
+        return (
+            not job.is_quick if isinstance(job, Chore) else job.task == "start" and job.key not in self.keys
+        )
+
+    async def do(self, job: Work, on_progress: OnProgress) -> Any:
         assert self.process.stdin
-        data = pickle.dumps(job)
-        self.process.stdin.write(len(data).to_bytes(8) + data)
+        data = memoryview(pickle.dumps(job))
+        self.process.stdin.write(len(data).to_bytes(8) + data[:_CHUNK])
+        for first in range(_CHUNK, len(data), _CHUNK):
+            await self.process.stdin.drain()
+            self.process.stdin.write(data[first : first + _CHUNK])
+        del data
         while isinstance(reply := await self.receive(), str):
             on_progress(reply)
         return reply
@@ -55,16 +70,17 @@ class _Worker:
 
 
 class WorkerPool:
-    """`size` workers are kept. While long jobs hold them, up to as many again, and two, are added."""
+    """`size` workers are kept. While long jobs hold them, up to as many again, and three, are added."""
 
     def __init__(self, size: int, seconds: float, memory_mb: int) -> None:
         self._size, self._seconds, self._memory_mb = size, seconds, memory_mb
-        self._most = 2 * size + 2
+        self._most = 2 * size + 3
         self._workers: list[_Worker] = []
-        self._waiting: deque[tuple[Job, asyncio.Future[_Worker]]] = deque()
+        self._waiting: deque[tuple[Work, asyncio.Future[_Worker]]] = deque()
         self._starting: set[asyncio.Task[None]] = set()
         self._ready = asyncio.Event()
         self._watcher: asyncio.Task[None] | None = None
+        self._is_stopping = False
 
     @property
     def busy(self) -> int:
@@ -80,26 +96,38 @@ class WorkerPool:
         await self._ready.wait()
 
     async def __aexit__(self, *_exception: object) -> None:
+        await self.stop()
+
+    async def stop(self) -> None:
+        """Every job, now and later, fails with `shutting_down`."""
+        self._is_stopping = True
         tasks = [*self._starting, *filter(None, [self._watcher])]
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-        stopping = IspotError("shutting_down", "The server is stopping.")
         for _, waiter in self._waiting:
             if not waiter.done():
-                waiter.set_exception(stopping)
+                waiter.set_exception(shutting_down())
         workers, self._workers = self._workers, []
         for worker in workers:
-            worker.verdict = stopping
+            worker.verdict = shutting_down()
             worker.kill()
         await asyncio.gather(*(worker.process.wait() for worker in workers))
 
     async def run(self, job: Job, on_progress: OnProgress) -> Done | None:
+        done: Done | None = await self._work(job, on_progress)
+        return done
+
+    async def do(self, chore: Chore[Result]) -> Result:
+        result: Result = await self._work(chore, ignore_progress)
+        return result
+
+    async def _work(self, job: Work, on_progress: OnProgress) -> Any:
         for _ in range(3):
             worker = await self._acquire(job)
             try:
                 reply = await worker.do(job, on_progress)
-            except asyncio.IncompleteReadError:
+            except (asyncio.IncompleteReadError, ConnectionError):
                 self._drop(worker)
                 if worker.verdict:
                     raise worker.verdict from None
@@ -107,28 +135,35 @@ class WorkerPool:
             except BaseException:
                 self._drop(worker)
                 raise
-            if reply is not None and job.key not in worker.keys:
+            if isinstance(reply, Exception):
+                self._release(worker)
+                raise reply
+            if isinstance(job, Job) and reply.result is not None and job.key not in worker.keys:
                 worker.keys.append(job.key)
             self._release(worker)
-            if isinstance(reply, Exception):
-                raise reply
-            assert reply is None or isinstance(reply, Done)
-            return reply
+            return reply.result
         raise IspotError("solver_failed", "The worker process died three times on this step.")
 
-    async def _acquire(self, job: Job) -> _Worker:
-        waiter: asyncio.Future[_Worker] = asyncio.get_running_loop().create_future()
-        self._waiting.append((job, waiter))
+    async def _acquire(self, job: Work) -> _Worker:
+        if self._is_stopping:
+            raise shutting_down()
+        entry = job, asyncio.get_running_loop().create_future()
+        waiter: asyncio.Future[_Worker] = entry[1]
+        self._waiting.append(entry)
         self._dispatch()
         try:
-            return await waiter
-        except asyncio.CancelledError:
+            async with asyncio.timeout(self._seconds + _STARTING_SECONDS):
+                return await waiter
+        except (asyncio.CancelledError, TimeoutError) as error:
             if waiter.done() and not waiter.cancelled() and not waiter.exception():
                 self._release(waiter.result())
+            self._waiting = deque(each for each in self._waiting if each is not entry)
+            if isinstance(error, TimeoutError):
+                raise IspotError("time_limit", "No worker came free in time. Try again later.") from None
             raise
 
     def _release(self, worker: _Worker) -> None:
-        worker.job, worker.since = None, time.monotonic()
+        worker.job, worker.is_venturing, worker.since = None, False, time.monotonic()
         if worker.verdict:
             self._drop(worker)
         self._dispatch()
@@ -138,8 +173,24 @@ class WorkerPool:
         if worker in self._workers:
             self._workers.remove(worker)
 
-    def _may_run(self, job: Job) -> bool:
-        return sum(w.job is not None and w.job.key == job.key for w in self._workers) < self._size
+    def _has_had_its_share(self, job: Work) -> bool:
+        running = [worker.job for worker in self._workers if isinstance(worker.job, Job)]
+        return isinstance(job, Job) and sum(other.key == job.key for other in running) >= self._size
+
+    def _may_venture(self, job: Work) -> bool:
+        """One worker always stays for answers, and with keys a second for other callers' starts."""
+        owners = [worker.job.owner for worker in self._workers if worker.job and worker.is_venturing]
+        return len(owners) < self._most - 1 and not (job.owner and owners.count(job.owner) >= self._most - 2)
+
+    def _worker_for(self, job: Work, idle: list[_Worker]) -> _Worker | None:
+        if self._has_had_its_share(job):
+            return None
+        if able := [worker for worker in idle if not worker.would_venture(job)]:
+            return next((w for w in able if isinstance(job, Job) and job.key in w.keys), able[0])
+        worker = min(idle, key=lambda each: len(each.keys))
+        is_last = not any(other is not worker and not other.is_venturing for other in self._workers)
+        is_needed = is_last and any(other.keys for other in self._workers)
+        return worker if self._may_venture(job) and not is_needed else None
 
     def _dispatch(self) -> None:
         idle = [
@@ -150,14 +201,23 @@ class WorkerPool:
             job, waiter = self._waiting.popleft()
             if waiter.done():
                 continue
-            if not self._may_run(job):
+            worker = self._worker_for(job, idle)
+            if worker is None:
                 passed_over.append((job, waiter))
                 continue
-            worker = next((worker for worker in idle if job.key in worker.keys), idle[0])
             idle.remove(worker)
-            worker.job, worker.since = job, time.monotonic()
+            worker.job, worker.is_venturing, worker.since = job, worker.would_venture(job), time.monotonic()
             waiter.set_result(worker)
         self._waiting.extendleft(reversed(passed_over))
+
+    def _wanted(self, held: int) -> int:
+        """How many workers there should be, of which so many are `held` by long jobs."""
+        queued = [job for job, _ in self._waiting if not self._has_had_its_share(job)]
+        new = [job for job in queued if all(worker.would_venture(job) for worker in self._workers)]
+        wanted = self._size + held * (len(queued) > len(new))
+        if self._workers and any(map(self._may_venture, new)):
+            wanted = max(wanted, held + 2)
+        return min(wanted, self._most)
 
     async def _add_worker(self) -> None:
         process = await asyncio.create_subprocess_exec(
@@ -194,9 +254,7 @@ class WorkerPool:
                     is_spare = len(self._workers) > self._size and now - worker.since > 60
                     if is_spare or worker.process.returncode is not None:
                         self._drop(worker)
-            is_queued = any(self._may_run(job) for job, _ in self._waiting)
-            wanted = min(self._size + held * is_queued, self._most)
-            for _ in range(wanted - len(self._workers) - len(self._starting)):
+            for _ in range(self._wanted(held) - len(self._workers) - len(self._starting)):
                 task = asyncio.create_task(self._add_worker())
                 self._starting.add(task)
                 task.add_done_callback(self._starting.discard)
@@ -207,11 +265,11 @@ class WorkerPool:
         with contextlib.suppress(psutil.Error):
             if seconds > self._seconds:
                 worker.verdict = IspotError(
-                    "time_limit", f"The solve took more than {self._seconds:g} s, the limit."
+                    "time_limit", f"The work took more than {self._seconds:g} s, the limit."
                 )
             elif psutil.Process(worker.process.pid).memory_info().rss > self._memory_mb * 2**20:
                 worker.verdict = IspotError(
-                    "memory_limit", f"The solve needs more than {self._memory_mb} MB, the limit."
+                    "memory_limit", f"The work needs more than {self._memory_mb} MB, the limit."
                 )
         if worker.verdict:
             worker.kill()

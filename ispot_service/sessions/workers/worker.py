@@ -12,6 +12,7 @@ import numpy as np
 
 from ispot_protocol.errors import IspotError
 from ispot_service.sessions.workers.engine import Engine
+from ispot_service.sessions.workers.jobs import Chore, Reply
 
 
 def _end_with(parent: int) -> None:
@@ -50,13 +51,14 @@ def main() -> None:
     while header := sys.stdin.buffer.read(8):
         job = pickle.loads(sys.stdin.buffer.read(int.from_bytes(header)))
         try:
-            send(engine.run(job, send))
+            send(Reply(job.function(job.data) if isinstance(job, Chore) else engine.run(job, send)))
         except IspotError as error:
             send(error)
         except MemoryError:
-            send(IspotError("memory_limit", "The solve ran out of memory."))
+            send(IspotError("memory_limit", "The work ran out of memory."))
         except Exception:
-            send(RuntimeError(traceback.format_exc()))
+            send(RuntimeError(traceback.format_exc()[-20_000:]))
+        del job
 
 
 if __name__ == "__main__":

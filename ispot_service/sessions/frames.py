@@ -1,0 +1,52 @@
+"""Reading and changing stored messages as text. One can run to many megabytes, too many to parse here."""
+
+import json
+import re
+import sys
+
+_REQUEST_ID = re.compile(r'"request_id": ?"q\d+"')
+_NO_SESSION, _NO_HISTORY = '"session_id":"","token":""', '"history":[]}'
+
+
+def escaped(text: str) -> str:
+    """The same JSON in ASCII."""
+    return re.sub(r"[^\x00-\x7f]+", lambda match: json.dumps(match[0])[1:-1], text)
+
+
+def compact(text: str) -> str:
+    """One wide character makes Python keep a whole string at four bytes a character."""
+    return text if text.isascii() or len(text) < 2**16 else min(text, escaped(text), key=sys.getsizeof)
+
+
+def request_id(number: int) -> str:
+    return f"q{number + 1}"
+
+
+def is_result(last: str) -> bool:
+    return '"preferred_solution"' in last[:32]
+
+
+def renumbered(request: str, number: int) -> str:
+    return _REQUEST_ID.sub(f'"request_id":"{request_id(number)}"', request, count=1)
+
+
+def opening(started: str, session: str, token: str, history: list[str]) -> str:
+    """A stored session_started, filled in."""
+    ours = f'"session_id":"{session}","token":{json.dumps(token)}'
+    return (
+        f'{started.replace(_NO_SESSION, ours, 1).removesuffix(_NO_HISTORY)}"history":[{",".join(history)}]}}'
+    )
+
+
+def exchange(gist: str, answer: str) -> str:
+    """One entry of a history. After an undo, a request stands under an id that its answer never had."""
+    asked = _REQUEST_ID.search(gist)
+    return f'{gist[:-1]},"answer":{_REQUEST_ID.sub(asked[0], answer, count=1) if asked else answer}}}'
+
+
+def gist_of(point: str, request: str) -> str:
+    """What a history needs of a step. Steps of format 1 were stored without it."""
+    asked = json.loads(request)
+    for side in {"current", "candidate"} & asked.keys():
+        asked[side]["variables"] = {}
+    return json.dumps({"current": json.loads(point)["point"]["objectives"], "request": asked})

@@ -1,0 +1,72 @@
+"""A caller's bytes as a message. The server's own process reads only short ones, and never a problem."""
+
+import hashlib
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import ConfigDict, Field, TypeAdapter
+
+from ispot_protocol.messages import (
+    CLIENT_MESSAGES,
+    Answer,
+    ResumeSession,
+    StartSession,
+    Undo,
+    Wire,
+    parse_client_message,
+)
+from ispot_service.sessions.frames import compact
+from ispot_service.sessions.workers.jobs import Chore, Runner
+
+SHORT_BYTES = 65_536
+
+
+class UnreadStart(Wire):
+    type: Literal["start_session"]
+
+
+class Opening(NamedTuple):
+    """A start_session, checked and as text."""
+
+    name: str
+    problem: str
+    options: str
+    key: str
+
+
+Message = UnreadStart | ResumeSession | Answer | Undo
+_MESSAGES = TypeAdapter[Message](
+    Annotated[Message, Field(discriminator="type")], config=ConfigDict(defer_build=True)
+)
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
+async def read(data: bytes, runner: Runner, owner: str | None) -> Message:
+    return (
+        _message(data)
+        if len(data) <= SHORT_BYTES
+        else await runner.do(Chore(_message, data, owner=owner or ""))
+    )
+
+
+async def read_start(data: bytes, runner: Runner, owner: str) -> Opening | Message:
+    """Any other message comes back as it is, so that a long one is read but once."""
+    return await runner.do(Chore(_opening, data, len(data) <= SHORT_BYTES, owner))
+
+
+def _message(data: bytes) -> Message:
+    return parse_client_message(data, _MESSAGES)
+
+
+def _opening(data: bytes) -> Opening | Message:
+    message = parse_client_message(data, CLIENT_MESSAGES)
+    if not isinstance(message, StartSession):
+        return message
+    problem = compact(message.problem.model_dump_json(exclude_defaults=True))
+    key = digest(problem + message.options.model_dump_json(include={"solver", "grg"}))
+    # With its defaults, so that a later change to them leaves this session as it was.
+    return Opening(
+        message.problem.name[:200].replace("\0", ""), problem, message.options.model_dump_json(), key
+    )
