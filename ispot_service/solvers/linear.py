@@ -15,10 +15,10 @@ from ispot_service.solvers.matrix_check import is_optimum, typical, without_dust
 from ispot_service.solvers.program import Solution, WeightedProgram
 from ispot_service.solvers.unbounded import refuse_along
 
-_PRIMAL, _DUAL = 4, 1
 _OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
+    "simplex_strategy": 1,  # dual: even when only the costs change, it is the faster on large models
     "presolve": "off",  # it leaves no basis to tell an unbounded model from an infeasible one
     "threads": 1,
     "primal_feasibility_tolerance": 1e-10,
@@ -54,7 +54,6 @@ class _Simplex:
             used, unit = np.flatnonzero(row), typical(row)
             self.highs.addRow(-np.inf, np.inf, len(used), used.astype(np.int32), row[used] / unit)
             self._row_units = np.append(self._row_units, unit)
-        self._is_warm = False
 
     def limit_rows(self, lower: Array, upper: Array) -> None:
         rows = np.arange(len(lower), dtype=np.int32)
@@ -63,16 +62,12 @@ class _Simplex:
     def limit_columns(self, lower: Array, upper: Array) -> None:
         self.highs.changeColsBounds(len(lower), self._all_columns, lower / self._units, upper / self._units)
 
-    def minimise(self, costs: Array, *, limits_moved: bool = False) -> tuple[Array, Array, float] | None:
+    def minimise(self, costs: Array) -> tuple[Array, Array, float] | None:
         """The optimum, its duals, and the cost of a usual step; None if HiGHS finds none."""
         unit = typical(costs * self._units)
         self.highs.changeColsCost(len(costs), self._all_columns, costs * self._units / unit)
-        self.highs.setOptionValue(
-            "simplex_strategy", _PRIMAL if self._is_warm and not limits_moved else _DUAL
-        )
         self.highs.run()
-        self._is_warm = self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        if not self._is_warm:
+        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         found = self.highs.getSolution()
         x = without_dust(np.array(found.col_value) * self._units, self._model, self._units)
@@ -117,7 +112,7 @@ class LinearProgram:
             simplex.limit_rows(
                 np.append(matrices.lower, np.full(len(caps), -np.inf)), np.append(matrices.upper, levels)
             )
-        found = simplex.minimise(weights / scaling.objectives @ matrices.costs, limits_moved=caps is not None)
+        found = simplex.minimise(weights / scaling.objectives @ matrices.costs)
         if found:
             x, prices, unit = found
             total = weights if caps is None else weights + prices[count:] * scaling.objectives
