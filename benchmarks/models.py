@@ -57,3 +57,51 @@ def mean_variance(assets):
         },
         "constraints": {"whole": "sum(w) == 1"},
     }
+
+
+def network(size):
+    """About so many variables, in a matrix, on lanes with look-ups, and as stock over time."""
+    rng, count = np.random.default_rng(size), size // 25
+    mills, shops = [f"Mill {k}" for k in range(20)], [f"Shop {k}" for k in range(count)]
+
+    def draws(low, high, rows):
+        return rng.uniform(low, high, rows).round(2).tolist()
+
+    def matrix():
+        return {"shop": shops[::-1]} | {mill: draws(1, 10, count) for mill in mills}
+
+    return {
+        "name": f"network-{size}",
+        "tables": {
+            "mills": {"name": mills, "capacity": [4.0 * count] * 20, "fee": draws(0, 2, 20)},
+            "shops": {"name": shops, "demand": draws(10, 100, count)},
+            "freight": matrix(),
+            "exhaust": matrix(),
+            "lanes": {
+                "mill": rng.choice(mills, 3 * count).tolist(),
+                "shop": shops * 3,
+                "km": draws(1, 5, 3 * count),
+            },
+            "days": {"rain": draws(0, 2, count), "price": draws(1, 3, count)},
+        },
+        "variables": {
+            "ship": {"over": ["mills", "shops"], "lower": 0},
+            "rail": {"over": "lanes", "lower": 0, "upper": 10},
+            "draw": {"over": "days", "lower": 0},
+            "tank": {"over": "days", "lower": 0, "upper": 5},
+        },
+        "objectives": {
+            "cost": {
+                "minimize": "sum(freight*ship) + sum((lanes.km + mills.fee[lanes.mill])*rail) - "
+                "days.price @ draw"
+            },
+            "co2": {"minimize": "sum(exhaust*ship) + sum(if(lanes.km > 3, 2*rail, rail))"},
+        },
+        "constraints": {
+            "supply": "sum(ship, over=shops) + sum(rail, by=lanes.mill) <= mills.capacity",
+            "demand": "sum(ship, over=mills) + sum(rail, by=lanes.shop) == shops.demand",
+            "level": "tank <= prev(tank, 0) + days.rain - draw",
+            "licence": "cumsum(draw) <= 0.9*cumsum(days.rain)",
+            "spread": "rail <= 0.1*sum(rail)",
+        },
+    }

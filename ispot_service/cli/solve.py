@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import warnings
 from argparse import Namespace
 
 import numpy as np
@@ -35,6 +36,8 @@ def solve(arguments: Namespace) -> int:
         if arguments.json and not error.code.startswith("invalid_"):
             print(json.dumps(dataclasses.asdict(Optimum(error.code, error.message))))
         raise
+    for note in model.notes:
+        warnings.warn(note, stacklevel=1)
     if arguments.json:
         print(json.dumps(dataclasses.asdict(optimum)))
     else:

@@ -12,12 +12,12 @@ from ispot_protocol.bundled import example, example_files
 from ispot_protocol.errors import IspotError, problem_error
 from ispot_protocol.problem import TableFile
 from ispot_protocol.schemas import problem_file_schema
-from ispot_service.modeling.tables import formula_name
+from ispot_service.modeling.axes import formula_name
 
 _SCHEMA = "ispot-problem.schema.json"
 _HEAD = """\
 #:schema ./{schema}
-# Formulas take + - * / ^ and exp log log10 sqrt sin cos tan abs min max sum.
+# Formulas take + - * / ^ and functions such as exp log sqrt abs min max sum mean norm prev cumsum if.
 name = {name}
 """
 _SCALAR = """\

@@ -14,7 +14,7 @@ from ispot_service.solvers.scip import Prover
 
 
 def front_of(
-    problem: Problem,
+    problem: Problem | Model,
     options: Options,
     report: Report = lambda *_: None,
     *,
@@ -25,7 +25,7 @@ def front_of(
 
     A session that is `under_way` must be able to finish, also if the release that began it missed a pole.
     """
-    model = Model(problem)
+    model = problem if isinstance(problem, Model) else Model(problem)
     program = program_for(model, options)
     prover = Prover.of(model) if options.solver == "auto" else None
     try:

@@ -44,7 +44,9 @@ class ModelFront(Front):
     @property
     def warnings(self) -> list[str]:
         points = [point.x for point in self.sample]
-        return warnings(self.model, points, self.conflicting, is_proven=self.has_proven_ideal)
+        return self.model.notes + warnings(
+            self.model, points, self.conflicting, is_proven=self.has_proven_ideal
+        )
 
     @property
     def size(self) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ispot_protocol.messages import VariableInfo
+from ispot_protocol.messages import AxisInfo, VariableInfo
 from ispot_service.modeling.binding import Binding
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.scaling import Scaling
@@ -13,7 +13,13 @@ _LARGEST_RANK_TEST = 200_000
 def variable_infos(model: Model) -> list[VariableInfo]:
     written = model.problem.variables
     return [
-        VariableInfo(name=v.name, unit=written[v.name].unit, label=written[v.name].label, rows=v.rows)
+        VariableInfo(
+            name=v.name,
+            unit=written[v.name].unit,
+            label=written[v.name].label,
+            rows=v.rows,
+            axes=[AxisInfo(table=a.table, rows=a.names) for a in v.axes] if v.axes[1:] else None,
+        )
         for v in model.variables
     ]
 

@@ -1,7 +1,11 @@
-"""abs, min and max: each is a `max` here, and is lifted, left alone or smoothed by where it stands."""
+"""abs, min and max: each is a `max` here, and is lifted, left alone or smoothed by where it stands.
+
+A long total is lifted in the same way, so that the rows that use it stay sparse.
+"""
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -12,7 +16,9 @@ from ispot_service.modeling import terms
 from ispot_service.modeling.numeric import Array, Expr
 from ispot_service.modeling.terms import Term
 
-Treatment = Literal["lift", "keep", "smooth"]
+Treatment = Literal["lift", "keep", "smooth", "floor", "equate"]
+"""A stand-in lies above what it stands for; or below, or is equal, which only a total can be."""
+_RELATIONS = {"lift": "<=", "floor": ">=", "equate": "=="}
 SMOOTHING = 1e-6
 _HAIR, _CUSP = 1e-24, 1e-10
 
@@ -26,8 +32,10 @@ class Kinks:
     stand_ins: dict[int, Expr] = field(default_factory=dict)
     """The auxiliary variable of each kink to be lifted."""
     found: list[Term] = field(default_factory=list)
-    rows: list[Term] = field(default_factory=list)
-    """What must be at most zero for each stand-in to cover its varying arguments."""
+    totals: dict[int, bool] = field(default_factory=dict)
+    """The numbers of those that are totals, and whether each is linear."""
+    rows: list[tuple[Term, str]] = field(default_factory=list)
+    """What ties each stand-in to its varying arguments, and its relation to zero."""
     floors: dict[int, float | Array] = field(default_factory=dict)
     """What covers its constant ones. As a bound, a penalty that does not bite is plainly zero."""
     divisors: list[Expr] = field(default_factory=list)
@@ -93,21 +101,64 @@ class Kinks:
 
     def _lifted(self, number: int, arguments: list[Term]) -> Expr:
         stand_in, fixed = self.stand_ins[number], [a.constant for a in arguments if a.is_constant]
-        self.floors[number] = np.max(np.broadcast_arrays(-math.inf, *fixed), axis=0)
+        self.floors[number] = np.max(np.broadcast_arrays(-math.inf, *fixed), axis=0).ravel()
         for argument in (argument for argument in arguments if not argument.is_constant):
-            excess = argument.expr - stand_in
-            self.rows.append(Term(excess, 0.0, (excess.numel(),), terms.ANY_VALUE, degree=argument.degree))
+            layers = argument.expr.numel() // stand_in.numel() if stand_in.numel() > 1 else 1
+            self._tie(argument, ca.repmat(stand_in, max(layers, 1)), "<=")
         return stand_in
 
-    def _expression(self, number: int, compared: list[Term]) -> Expr:
+    def _tie(self, term: Term, stand_in: Expr, relation: str) -> None:
+        excess = term.expr - stand_in
+        self.rows.append(
+            (Term(excess, 0.0, (excess.numel(),), terms.ANY_VALUE, degree=term.degree), relation)
+        )
+
+    def largest_of_layers(self, layers: Term) -> Term:
+        """Along the first dimension."""
+        number, shape = len(self.found), layers.shape[1:]
+        is_lifted = number in self.stand_ins
+        expr = (
+            self._lifted(number, [layers])
+            if is_lifted
+            else self._expression(number, [layers], math.prod(shape))
+        )
+        term = Term(
+            expr,
+            0.0,
+            shape,
+            layers.range,
+            layers.convex,
+            False,
+            1 if is_lifted else math.inf,
+            layers.kinks | {number: 1},
+        )
+        self.found.append(term)
+        return term
+
+    def named_total(self, total: Term, stepwise: Callable[[Term], Term] | None = None) -> Term:
+        """With variables of its own. `stepwise` gives a running total's value from those variables."""
+        number = len(self.found)
+        self.totals[number] = total.degree <= 1
+        total = replace(total, kinks=total.kinks | {number: 1}, width=1)
+        self.found.append(total)
+        if number not in self.stand_ins or self.treatments is None:
+            return total
+        own = replace(total, varying=self.stand_ins[number], constant=0.0, degree=1)
+        self.floors[number] = -math.inf
+        self._tie(stepwise(own) if stepwise else total, own.varying, _RELATIONS[self.treatments[number]])
+        return own
+
+    def _expression(self, number: int, compared: list[Term], layer: int = 1) -> Expr:
         arguments = [term.expr for term in compared]
         larger = _smooth_larger if self.treatments and self.treatments[number] == "smooth" else ca.fmax
         if arguments[1:]:
             return functools.reduce(larger, arguments)
         (rows,) = arguments
-        while (count := rows.numel()) > 1:
-            half = count // 2
-            rows = ca.vertcat(larger(rows[:half], rows[half : 2 * half]), *([rows[count - 1]] * (count % 2)))
+        while (count := rows.numel() // layer) > 1:
+            half = count // 2 * layer
+            rows = ca.vertcat(
+                larger(rows[:half], rows[half : 2 * half]), *([rows[2 * half :]] if count % 2 else [])
+            )
         return rows
 
 
@@ -115,7 +166,7 @@ def _smooth_larger(a: Expr, b: Expr) -> Expr:
     return (a + b + ca.sqrt((a - b) ** 2 + SMOOTHING**2)) / 2
 
 
-def choose_treatments(count: int, pressures: list[tuple[Term, int]]) -> list[Treatment]:
+def choose_treatments(kinks: Kinks, pressures: list[tuple[Term, int]]) -> list[Treatment]:
     """Each pressure is a term with 1 if less of it is always welcome, -1 if more is, and 0 otherwise.
 
     A max that is only pushed down equals the least variable above its arguments. One that is only
@@ -123,4 +174,11 @@ def choose_treatments(count: int, pressures: list[tuple[Term, int]]) -> list[Tre
     """
     directions = terms.merged_kinks(pressures)
     by_direction: dict[int, Treatment] = {1: "lift", -1: "keep", 0: "smooth"}
-    return [by_direction[directions.get(number, -1)] for number in range(count)]
+    # A curved total in an equation would make a convex model look like none.
+    of_totals: dict[int, Treatment] = {1: "lift", -1: "floor", 0: "equate"}
+    return [
+        of_totals[directions.get(number, 0) * (not kinks.totals[number])]
+        if number in kinks.totals
+        else by_direction[directions.get(number, -1)]
+        for number in range(len(kinks.found))
+    ]

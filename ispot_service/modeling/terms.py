@@ -35,6 +35,8 @@ class Term:
     is_squares: bool = False
     """A sum of squares of terms whose sizes are convex, so that its root, a distance, is convex too."""
     axes: Axes = ()
+    width: int = 1
+    """About how many terms each element adds up, since the last function or total of its own."""
 
     @property
     def is_constant(self) -> bool:
@@ -54,7 +56,7 @@ class Term:
 
 
 def _number(value: float | Array) -> Expr:
-    return value if isinstance(value, float) else ca.DM(value)
+    return value if isinstance(value, float) else ca.DM(value.ravel())
 
 
 def constant(value: float | Array) -> Term:
@@ -74,12 +76,12 @@ def merged_kinks(parts: Iterable[tuple[Term, int]]) -> dict[int, int]:
     return merged
 
 
-def _range_product(left: Range, right: Range) -> Range:
+def range_product(left: Range, right: Range) -> Range:
     products = [a * b if a and b else 0.0 for a in left for b in right]
     return min(products), max(products)
 
 
-def _checked(low: float, high: float) -> Range:
+def checked_range(low: float, high: float) -> Range:
     return ANY_VALUE if math.isnan(low) or math.isnan(high) else (low, high)
 
 
@@ -92,18 +94,19 @@ def add(terms: list[Term]) -> Term:
         return constant(fixed)
     shape = max(term.shape for term in terms)
     total = sum(varying[1:], varying[0]) if shape or len(varying) < 8 else ca.sum1(ca.vcat(varying))
-    if shape and total.numel() != shape[0]:
-        total = ca.repmat(total, shape[0])
+    if shape and total.numel() != math.prod(shape):
+        total = ca.repmat(total, math.prod(shape))
     return Term(
         total,
         fixed,
         shape,
-        _checked(sum(term.range[0] for term in terms), sum(term.range[1] for term in terms)),
+        checked_range(sum(term.range[0] for term in terms), sum(term.range[1] for term in terms)),
         all(term.convex for term in terms),
         all(term.concave for term in terms),
         max(term.degree for term in terms),
         merged_kinks((term, 1) for term in terms),
         all(term.is_squares or (term.is_constant and term.sign > 0) for term in terms),
+        width=sum(term.width for term in terms if not term.is_constant),
     )
 
 
@@ -119,9 +122,10 @@ def _product(left: Term, right: Term, varying: Expr, fixed: float | Array, shape
     elif factor.is_constant and factor.sign:
         convex, concave = (other.convex, other.concave) if factor.sign > 0 else (other.concave, other.convex)
     kinks = merged_kinks([(left, right.sign), (right, left.sign)])
-    span = _range_product(left.range, right.range)
+    span = range_product(left.range, right.range)
     is_squares = other.is_squares and factor.is_constant and factor.sign > 0
-    return Term(varying, fixed, shape, span, convex, concave, left.degree + right.degree, kinks, is_squares)
+    degree = left.degree + right.degree
+    return Term(varying, fixed, shape, span, convex, concave, degree, kinks, is_squares, width=other.width)
 
 
 def multiply(left: Term, right: Term) -> Term:
@@ -130,8 +134,22 @@ def multiply(left: Term, right: Term) -> Term:
         return constant(left.constant * right.constant)
     if left.is_constant or right.is_constant:
         factor, other = (left, right) if left.is_constant else (right, left)
-        return _product(left, right, factor.expr * other.varying, factor.constant * other.constant, shape)
+        # A factor without a value shows in the constant alone, where an `if` can still leave it out.
+        slope = (
+            factor.constant
+            if math.isfinite(sum(factor.range))
+            else np.nan_to_num(factor.constant, posinf=0, neginf=0) + np.zeros(1)
+        )
+        return _product(left, right, _number(slope) * other.varying, factor.constant * other.constant, shape)
     return _product(left, right, left.expr * right.expr, 0.0, shape)
+
+
+def _sparse(cells: Array) -> Expr:
+    columns, rows = np.nonzero(cells.T)
+    starts = np.searchsorted(columns, np.arange(cells.shape[1] + 1))
+    return ca.DM(
+        ca.Sparsity(*cells.shape, starts.tolist(), rows.tolist()), cells[rows, columns].tolist() or 0
+    )
 
 
 def matmul(left: Term, right: Term) -> Term:
@@ -141,23 +159,22 @@ def matmul(left: Term, right: Term) -> Term:
         return total(multiply(left, right))
     matrix, vector = (left, right) if len(left.shape) == 2 else (right, left)
     cells = np.asarray(matrix.constant) if matrix is left else np.asarray(matrix.constant).T
-    product = _product(left, right, ca.mtimes(ca.sparsify(ca.DM(cells)), vector.expr), 0.0, cells.shape[:1])
-    return replace(product, range=_range_product(product.range, (cells.shape[1], cells.shape[1])))
+    product = _product(left, right, ca.mtimes(_sparse(cells), vector.expr), 0.0, cells.shape[:1])
+    width = vector.width * int(np.count_nonzero(cells, axis=1).max())
+    return replace(product, range=range_product(product.range, (cells.shape[1], cells.shape[1])), width=width)
 
 
 def quadratic_form(product: Term, matrix: Term, vector: Term) -> Term:
     """`product` is vector @ matrix @ vector. With a covariance for the matrix, it is a sum of squares."""
     cells = np.asarray(matrix.constant)
-    if vector.degree != 1 or cells.ndim != 2 or not is_semidefinite((cells + cells.T) / 2):
+    if (
+        vector.degree != 1
+        or not matrix.is_constant
+        or len(vector.shape) != 1
+        or not is_semidefinite((cells + cells.T) / 2)
+    ):
         return product
     return replace(product, range=(0.0, product.range[1]), convex=True, is_squares=True)
-
-
-def row(term: Term, index: int) -> Term:
-    fixed = float(np.broadcast_to(term.constant, term.shape)[index])
-    if term.is_constant:
-        return constant(fixed)
-    return replace(term, varying=term.varying[index], constant=fixed, shape=(), axes=())
 
 
 def total(term: Term) -> Term:
@@ -165,8 +182,16 @@ def total(term: Term) -> Term:
     if term.is_constant:
         return constant(fixed)
     count = math.prod(term.shape)
-    span = _range_product(term.range, (count, count))
-    return replace(term, varying=ca.sum1(term.varying), constant=fixed, shape=(), range=span)
+    span = range_product(term.range, (count, count))
+    return replace(
+        term,
+        varying=ca.sum1(term.varying),
+        constant=fixed,
+        shape=(),
+        range=span,
+        axes=(),
+        width=term.width * count,
+    )
 
 
 def compose(inner: Term, expr: Expr, span: Range, direction: int, bend: int) -> Term:
@@ -177,7 +202,7 @@ def compose(inner: Term, expr: Expr, span: Range, direction: int, bend: int) -> 
     keeps_bend = inner.degree <= 1 or {1: inner.convex, -1: inner.concave, 0: False}[direction * bend]
     convex, concave = keeps_bend and bend > 0, keeps_bend and bend < 0
     kinks = merged_kinks([(inner, direction)])
-    return Term(expr, 0.0, inner.shape, _checked(*span), convex, concave, math.inf, kinks)
+    return Term(expr, 0.0, inner.shape, checked_range(*span), convex, concave, math.inf, kinks)
 
 
 def power(base: Term, exponent: Term) -> Term:
@@ -215,17 +240,28 @@ def power(base: Term, exponent: Term) -> Term:
     return result
 
 
-_RISING = {"exp": 1, "log": -1, "log10": -1, "sqrt": -1}
+_RISING = {"exp": 1, "log": -1, "log10": -1, "log2": -1, "sqrt": -1}
+"""Each with its bend."""
+_S_SHAPED = {"atan": -1, "tanh": -1, "sinh": 1, "asin": 1}
+"""These rise too, with this bend above zero and the other below."""
+_OTHERS: dict[str, Range] = {"sin": (-1.0, 1.0), "cos": (-1.0, 1.0), "tan": ANY_VALUE, "acos": (0.0, math.pi)}
 
 
 def elementary(function: str, term: Term) -> Term:
     numeric = getattr(np, function)
     if term.is_constant:
         return constant(numeric(term.constant))
-    expr = getattr(ca, function)(term.expr)
-    if function not in _RISING:
-        return compose(term, expr, ANY_VALUE if function == "tan" else (-1.0, 1.0), 0, 0)
-    low, high = numeric(term.range if function == "exp" else np.maximum(term.range, 0.0))
-    result = compose(term, expr, (float(low), float(high)), 1, _RISING[function])
+    expr = ca.log(term.expr) / math.log(2) if function == "log2" else getattr(ca, function)(term.expr)
+    if function in _OTHERS:
+        return compose(term, expr, _OTHERS[function], 0, 0)
+    if function == "cosh":
+        return compose(term, expr, (1.0, float(np.cosh(term.range).max())), term.sign, 1)
+    domain = (
+        (-1.0, 1.0) if function == "asin" else (0.0, math.inf) if _RISING.get(function) == -1 else ANY_VALUE
+    )
+    low, high = numeric(np.clip(term.range, *domain))
+    result = compose(
+        term, expr, (float(low), float(high)), 1, _RISING.get(function) or _S_SHAPED[function] * term.sign
+    )
     result.convex |= function == "sqrt" and term.is_squares
     return result

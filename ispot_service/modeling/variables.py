@@ -1,5 +1,6 @@
 """The decision variables laid out as one vector."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -8,56 +9,67 @@ import numpy as np
 from ispot_protocol.errors import problem_error, suggestion
 from ispot_protocol.formula import parse
 from ispot_protocol.problem import Variable
-from ispot_service.modeling.axes import Axes, matched
-from ispot_service.modeling.compiler import Compiler, describe_shape, read
+from ispot_service.modeling.axes import Axes, element_name
+from ispot_service.modeling.compiler import Compiler
+from ispot_service.modeling.formulas import describe_shape, faults_at, read
 from ispot_service.modeling.numeric import Array
-from ispot_service.modeling.tables import Table, formula_name
+from ispot_service.modeling.scope import Data
 
 
 @dataclass(frozen=True)
 class Declared:
     name: str
-    rows: list[str] | None
     axes: Axes
     lower: Array
     upper: Array
     start: Array
     """NaN where the file gives none."""
 
+    @property
+    def rows(self) -> list[str] | None:
+        return (
+            list(map(", ".join, itertools.product(*(axis.names for axis in self.axes))))
+            if self.axes
+            else None
+        )
+
     def element(self, index: int) -> str:
-        return self.name if self.rows is None else f"{self.name}[{self.rows[index]}]"
+        return f"{self.name}[{element_name(self.axes, index % len(self.lower))}]" if self.axes else self.name
 
 
-def table_of(name: str, variable: Variable, tables: dict[str, Table]) -> Table | None:
-    if variable.over is None or variable.over in tables:
-        return tables.get(variable.over or "")
-    alike = [table for table in tables.values() if formula_name(table.name) == formula_name(variable.over)]
-    if len(alike) != 1:
-        hint = suggestion(variable.over, tables)
-        raise problem_error(f"variables.{name}.over", f"no table is named '{variable.over}'.{hint}")
-    return alike[0]
+def axes_of(name: str, variable: Variable, data: Data) -> Axes:
+    axes = []
+    for over in [variable.over] if isinstance(variable.over, str) else variable.over or []:
+        if (table := data.table(over)) is None:
+            hint = ' For several, write a list: ["a", "b"].' if "," in over else suggestion(over, data.tables)
+            raise problem_error(f"variables.{name}.over", f"no table is named '{over}'.{hint}")
+        axes.append(table.axis)
+    return tuple(axes)
 
 
-def declare(name: str, variable: Variable, table: Table | None, constants: Compiler) -> Declared:
-    place, rows = f"variables.{name}", table.row_names if table else None
-    shape, axes = ((table.size,), (table.axis,)) if table else ((), ())
+def declare(name: str, variable: Variable, axes: Axes, constants: Compiler) -> Declared:
+    shape = tuple(axis.size for axis in axes)
 
     def amounts(key: str, default: float) -> Array:
-        written = getattr(variable, key)
+        written, place = getattr(variable, key), f"variables.{name}.{key}"
         if isinstance(written, str):
-            term = constants.compile(read(f"{place}.{key}", written, parse))
-            if term.shape not in ((), shape):
+            with faults_at(place, written):
+                term, blanks = constants.limit(
+                    read(place, written, parse).tree, "" if key == "start" else key
+                )
+            if len(term.shape) > len(shape):
                 sizes = f"{describe_shape(term.shape)}, but the variable is {describe_shape(shape)}"
-                raise problem_error(f"{place}.{key}", f'is {sizes}. Is over = "..." missing or wrong?')
+                raise problem_error(place, f'is {sizes}. Is over = "..." missing or wrong?')
             try:
-                matched(axes, term.axes)
+                written = constants.aligner.onto(axes, term).constant
+                if blanks:
+                    written = np.where(constants.aligner.onto(axes, blanks).constant, default, written)
             except LookupError as error:
-                raise problem_error(f"{place}.{key}", error.args[0]) from None
-            written = term.constant
-        return np.full(shape or 1, default if written is None else written, dtype=float)
+                raise problem_error(place, error.args[0]) from None
+        return np.full(shape or 1, default if written is None else written, dtype=float).ravel()
 
     lower, upper = amounts("lower", -math.inf), amounts("upper", math.inf)
-    declared = Declared(name, rows, axes, lower, upper, amounts("start", math.nan))
+    declared = Declared(name, axes, lower, upper, amounts("start", math.nan))
     for row in np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf))[:1]:
         cause = f"lower ({lower[row]:g}) is above upper ({upper[row]:g})."
         raise problem_error(f"variables.{declared.element(int(row))}", cause)

@@ -38,7 +38,7 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
         raise IspotError("invalid_options", f"objective: none is named '{name}'.{hint}")
     whole = Model(problem)
     # The other objectives have no say, not even in how the problem separates.
-    alone = problem.model_copy(update={"objectives": {name: problem.objectives[name]}})
+    alone = _with_one_objective(problem, name)
     model = Model(alone) if problem.objectives.keys() != {name} else whole
     program, prover = program_for(model, options), Prover.of(model) if options.solver == "auto" else None
     found = attempts(program, 0)
@@ -71,6 +71,19 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
     return whole, optimum
 
 
+def _with_one_objective(problem: Problem, name: str) -> Problem:
+    """The others stay as definitions, since a constraint may name them."""
+    taken = {name, *problem.variables, *problem.parameters, "pi", "inf"}
+    others = {other: o.formula for other, o in problem.objectives.items() if other not in taken}
+    if others.keys() & problem.tables.keys():
+        return problem.model_copy(
+            update={"objectives": {name: problem.objectives[name]} | problem.objectives}
+        )
+    return problem.model_copy(
+        update={"objectives": {name: problem.objectives[name]}, "definitions": others | problem.definitions}
+    )
+
+
 def _without_dust(scaled: Array) -> Array:
     return np.where(np.abs(scaled) > 1e-12, scaled, 0.0)
 
@@ -79,7 +92,7 @@ def _add_prices(optimum: Optimum, model: Model, best: Attempt) -> None:
     scaling, (rows, columns) = best.scaling, model.slope_positions
     binding, unit = Binding(model, scaling, best.solution.x), model.signs[0] * scaling.objectives[0]
     duals = _without_dust(best.solution.duals) / scaling.rows
-    weights = np.append(duals, 1 / scaling.objectives[0])
+    weights = np.append(duals, np.eye(len(model.names))[0] / scaling.objectives[0])
     pulls = np.bincount(columns, binding.slopes * weights[rows], model.size).astype(float)
     prices = -unit * (duals + Forcing(model).duals(pulls)) * binding.rows + 0.0
     bound_prices = unit * _without_dust(pulls * scaling.variables) / scaling.variables + 0.0
@@ -89,7 +102,7 @@ def _add_prices(optimum: Optimum, model: Model, best: Attempt) -> None:
     for each in model.constraints:
         if each.name:
             totals[each.name] = totals.get(each.name, 0.0) + prices[first : first + each.size].reshape(
-                each.term.shape
+                -1 if each.term.shape else ()
             )
         first += each.size
     optimum.multipliers = {

@@ -89,6 +89,9 @@ def _operations() -> dict[int, Callable[..., Any]]:
         ca.OP_SIN: scip.sin,
         ca.OP_COS: scip.cos,
         ca.OP_TAN: lambda a: scip.sin(a) / scip.cos(a),
+        ca.OP_SINH: lambda a: 0.5 * (scip.exp(a) - scip.exp(-a)),
+        ca.OP_COSH: lambda a: 0.5 * (scip.exp(a) + scip.exp(-a)),
+        ca.OP_TANH: lambda a: 1.0 - 2.0 * power(scip.exp(2.0 * a) + 1.0, -1.0),
         ca.OP_FABS: abs,
         ca.OP_FMAX: lambda a, b: 0.5 * (a + b + abs(a - b)),
     }

@@ -1,6 +1,7 @@
 """The one exception that ISPOT raises on purpose, and the words that go with it."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 HTTP_STATUS = {
@@ -61,10 +62,17 @@ def shutting_down() -> IspotError:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A closing sentence that offers the nearest known name, or nothing."""
-    by_folded = {other.casefold(): other for other in known}
-    nearest = difflib.get_close_matches(name[:100].casefold(), by_folded, n=1, cutoff=0.5)
-    return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""
+    """A closing sentence that offers the name that was probably meant, or nothing."""
+    written = name[:100].casefold()
+    by_folded = {other.casefold(): other for other in known if other != name}
+    near = difflib.get_close_matches(written, by_folded, n=3, cutoff=0.6)
+    meant = [other for other in near if _marks(other) == _marks(written)]
+    return f" Did you mean '{by_folded[meant[0]]}'?" if meant else ""
+
+
+def _marks(name: str) -> list[str]:
+    """What tells siblings apart, as in x1 and x2, Town A and Town B, or pmin and pmax. That is no typo."""
+    return re.findall(r"\d+|(?<=[\W_])[^\W\d_]$|min(?!im)|max(?!im)", name)
 
 
 def some(names: Iterable[str], most: int = 8, separator: str = ", ") -> str:

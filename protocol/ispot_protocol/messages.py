@@ -49,12 +49,19 @@ class ObjectiveInfo(Wire):
     """The size of the part of the range that is of interest, if that is far smaller than the whole."""
 
 
+class AxisInfo(Wire):
+    table: str
+    rows: list[str]
+
+
 class VariableInfo(Wire):
     name: str
     unit: str
     label: str
     rows: list[str] | None
-    """The names of the rows, for a variable over a table."""
+    """The name of each value, for a variable over one table or more."""
+    axes: list[AxisInfo] | None = None
+    """For a variable over several tables: each in turn. In its flat list the last changes fastest."""
 
 
 class Pair(Wire):

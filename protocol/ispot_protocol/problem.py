@@ -1,5 +1,6 @@
 """The problem document: what a problem file holds, and the `problem` object on the wire."""
 
+import datetime
 import math
 import re
 import sys
@@ -9,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from ispot_protocol.errors import IspotError, suggestion
-from ispot_protocol.limits import MAX_MATRIX_CELLS, MAX_OBJECTIVES, MAX_ROWS
+from ispot_protocol.limits import MAX_AXES, MAX_MATRIX_CELLS, MAX_OBJECTIVES, MAX_ROWS
 from ispot_protocol.validation import FIRST_FAULT, Written, explain
 
 
@@ -58,16 +59,28 @@ def _table(columns: Any) -> Any:
     for name, cells in columns.items():
         if len(cells) != rows:
             raise ValueError(f"column '{name}' has {len(cells)} rows, but '{first}' has {rows}.")
-        for row, cell in enumerate(cells, 1):
-            if not (cell is None or isinstance(cell, str) or _is_number(cell)):
-                raise ValueError(f"row {row} of column '{name}' should be a finite number or text.")
+        columns[name] = [
+            cell if cell is None or isinstance(cell, str) or _is_number(cell) else _odd_cell(cell, name, row)
+            for row, cell in enumerate(cells, 1)
+        ]
     return columns
+
+
+def _odd_cell(cell: Any, column: str, row: int) -> float | str:
+    """What TOML and Python have, and JSON or a formula has not."""
+    if isinstance(cell, datetime.date | datetime.time):
+        return str(cell)
+    if isinstance(cell, bool) or cell in (math.inf, -math.inf):
+        return float(cell) if isinstance(cell, bool) else str(cell)
+    raise ValueError(f"row {row} of column '{column}' should be a number or text.")
 
 
 Amount = Annotated[float | str | None, BeforeValidator(_amount)]
 Parameter = Annotated[float | list[float] | list[list[float]], BeforeValidator(_parameter)]
 Cell = float | str | None
 Table = Annotated[dict[str, list[Cell]], BeforeValidator(_table)]
+UNSAVED_FORMULA = "=(no saved value)"
+"""The cell that stands for a workbook's formula that was never calculated."""
 Sense = Literal["minimize", "maximize"]
 
 
@@ -81,6 +94,8 @@ class TableFile(Written):
     """The decimal mark, where the numbers leave it open."""
     encoding: str | None = None
     """Of a CSV file that is not Unicode, such as cp1250."""
+    totals: bool = True
+    """false if every row is data, even one that looks like a total."""
 
 
 class Variable(Written):
@@ -90,10 +105,20 @@ class Variable(Written):
     """The greatest value: a number, or a formula of parameters and columns."""
     start: Amount = None
     """Where the search begins."""
-    over: str | None = None
-    """A table's name: the variable has one value for each of its rows."""
+    over: str | list[str] | None = None
+    """A table's name, for one value in each of its rows; or several, for each combination of their rows."""
     unit: str = ""
     label: str = ""
+
+    @field_validator("over", mode="before")
+    @classmethod
+    def _names_tables(cls, over: Any) -> Any:
+        over = _listed(over)
+        if isinstance(over, list) and not (
+            0 < len(over) <= MAX_AXES and all(isinstance(n, str) for n in over)
+        ):
+            raise ValueError(f"should be a table's name, or a list of 1 to {MAX_AXES} of them.")
+        return over
 
 
 class Objective(Written):

@@ -14,7 +14,7 @@ TWO = {"a": "x", "b": "y - x"}
 CONFLICT = {"harmless": "x - y <= 8", "least": "x + y >= 6", "spare": "x <= 9", "most": "2*x + 2*y <= 10"}
 TABLE = {"tables": {"t": {"name": ["G1", "G2"], "low": [1, 5], "gap": [1, None]}}}
 SWAPPED = {
-    "tables": TABLE["tables"] | {"u": {"name": ["G9", "g1"], "low": [1, 2]}, "m": {"G2": [1], "G1": [2]}}
+    "tables": TABLE["tables"] | {"u": {"name": ["G9", "g1"], "low": [1, 2]}, "m": {"G2": [1], "G3": [2]}}
 }
 
 FAULTS = [
@@ -66,14 +66,14 @@ FAULTS = [
         "invalid_problem",
         (BOX, {"a": "x * t.low @ u.low"}),
         SWAPPED,
-        "'G1' is number 1 of the rows of 't', but number 2",
+        "'G2' is one of the rows of 't', but not one of the rows of 'u'",
     ),
-    ("invalid_problem", (BOX, {"a": "x * sum(m @ t.low)"}), SWAPPED, "number 1 of the columns of 'm'"),
+    ("invalid_problem", (BOX, {"a": "x * sum(m @ t.low)"}), SWAPPED, "but not one of the columns of 'm'"),
     (
         "invalid_problem",
         (BOX | {"v": {"over": "t", "lower": "u.low"}}, TWO),
         SWAPPED,
-        "v.lower: 'G1' is number 1",
+        "v.lower: 'G2' is one of the rows of 't'",
     ),
     ("invalid_problem", (BOX, {"a": "x * t.low[G3]"}), TABLE, "column 11: 'G3' is not the name of one of"),
 ]

@@ -7,12 +7,17 @@ import re
 from typing import Any
 
 from ispot_protocol.errors import problem_error
-from ispot_protocol.formula import FUNCTIONS
+from ispot_protocol.functions import ELEMENTARY
 from ispot_protocol.limits import MAX_NESTING
 
 _INFIX = {"Add": "+", "Subtract": "-", "Multiply": "*", "Divide": "/", "MatMul": "@"}
 _TEMPLATES = {
-    **{name.capitalize(): f"{name}({{}})" for name in FUNCTIONS if name not in ("log", "log10")},
+    **{
+        name.capitalize(): f"{name}({{}})"
+        for name in (*ELEMENTARY, "abs", "min", "max", "sum")
+        if "log" not in name
+    },
+    **{f"Arc{name}": f"a{name}({{}})" for name in ("sin", "cos", "tan")},
     **{"Ln": "log({})", "Lg": "log10({})", "Lb": "(log({})/log(2))", "LogOnePlus": "log(1 + {})"},
     **{"Negate": "(-{})", "Square": "({}^2)"},
 }

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import tomllib
 from collections.abc import Callable
 from pathlib import Path, PurePath, PureWindowsPath
@@ -12,7 +13,7 @@ from pydantic import ValidationError
 
 from ispot_clients.files import desdeo
 from ispot_clients.files.tables import read_table
-from ispot_clients.files.text import collected_notes, decode, read_bytes, whole_characters
+from ispot_clients.files.text import collected_notes, decode, read_bytes, table_sources, whole_characters
 from ispot_protocol.bundled import example, example_files
 from ispot_protocol.errors import IspotError, problem_error, suggestion
 from ispot_protocol.problem import Problem, TableFile, checked_problem
@@ -22,6 +23,10 @@ from ispot_protocol.validation import explain
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("“”„", '"') | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ") | {"−": "-", "\u200b": None}
+)
+_BACKSLASHES = (
+    "Between double quotes a backslash starts an escape. "
+    "Write a Windows path with forward slashes, or in TOML between single quotes: 'C:\\data\\units.csv'."
 )
 
 
@@ -36,6 +41,9 @@ def load_problem(source: str | os.PathLike[str]) -> Problem:
         ]
         hint = suggestion(str(source), [*example_files(), *nearby]) or " `ispot examples` lists the examples."
         raise problem_error(str(source), f"there is no such file or example.{hint}")
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods"):
+        cure = f"To write one that uses it: ispot new problem.toml --table {shlex.quote(str(source))}"
+        raise problem_error(str(source), f"is a table of data, not a problem file. {cure}")
     return _read_problem(str(source), read_bytes(path), lambda name: read_bytes(_beside(path, name)))
 
 
@@ -115,7 +123,9 @@ def _parse_exactly(text: str) -> Any:
             f"line {error.lineno}, column {error.colno}", f"not valid JSON: {error.msg}."
         ) from None
     except ValueError as error:
-        hint = "Text needs quotes, and numbers a decimal point."
+        line = re.search(r"line (\d+)", str(error))
+        has_path = line and re.search(r'"[^"]*\\', text.split("\n")[int(line[1]) - 1])
+        hint = _BACKSLASHES if has_path else "Text needs quotes, and numbers a decimal point."
         raise IspotError("invalid_problem", f"not valid TOML: {error}. {hint}") from None
     except RecursionError:
         raise IspotError("invalid_problem", "nests too deeply.") from None
@@ -144,5 +154,11 @@ def _tables(section: Any, fetch: Callable[[str], bytes]) -> Any:
                 )
             except ValidationError as error:
                 raise problem_error(f"tables.{name}", explain(error)) from None
+            if re.search(r"[\x00-\x1f]", source.file):
+                raise problem_error(
+                    f"tables.{name}", f"the file's name reads {source.file!r}. {_BACKSLASHES}"
+                )
+            if (sources := table_sources.get()) is not None:
+                sources[name] = source.file, []
             tables[name] = read_table(name, source, fetch(source.file))
     return tables

@@ -34,6 +34,16 @@ def note(message: str) -> None:
         notes.append(message)
 
 
+table_sources = ContextVar[dict[str, tuple[str, list[int]]] | None]("table_sources", default=None)
+"""For whoever wants to know: each table's file and the rows left out of it, the one being read last."""
+
+
+def leave_out(name: str, line: int, label: str, kind: str) -> None:
+    if sources := table_sources.get():
+        next(reversed(sources.values()))[1].append(line)
+    note(f"{name}, row {line}: {f'{label[:40]!r} ' if label else ''}was left out, as {kind}.")
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
