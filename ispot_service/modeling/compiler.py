@@ -318,5 +318,5 @@ class Compiler:
         row = (
             f" in row {element_name(term.axes, first) if term.axes else first + 1}" if np.ndim(value) else ""
         )
-        causes = "a division by zero, an overflow, or a log or root out of range"
+        causes = "a division by zero, an overflow, an inf in the data, or a log or root out of range"
         raise FormulaError(node.offset, f"this has no finite value{row}: {causes}.")

@@ -159,7 +159,9 @@ def matmul(left: Term, right: Term) -> Term:
         return total(multiply(left, right))
     matrix, vector = (left, right) if len(left.shape) == 2 else (right, left)
     cells = np.asarray(matrix.constant) if matrix is left else np.asarray(matrix.constant).T
-    product = _product(left, right, ca.mtimes(_sparse(cells), vector.expr), 0.0, cells.shape[:1])
+    is_finite = np.isfinite(cells).all(axis=1)
+    fixed = 0.0 if is_finite.all() else np.where(is_finite, 0.0, np.nan)  # faults are found by this part
+    product = _product(left, right, ca.mtimes(_sparse(cells), vector.expr), fixed, cells.shape[:1])
     width = vector.width * int(np.count_nonzero(cells, axis=1).max())
     return replace(product, range=range_product(product.range, (cells.shape[1], cells.shape[1])), width=width)
 

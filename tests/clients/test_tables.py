@@ -36,6 +36,7 @@ ROWS = "Elm,40,2|Oak,25,7|Ash,10,3"
         (f"n,a,b|{ROWS}|,75,12", "row 5: was left out"),
         (f"n,a,b|{ROWS}|Total,76,12.5", "as a total"),
         (f"n,a,b|{ROWS}|Total,,", "as a total"),
+        (f"n,a,b|{ROWS}|Average,25,4|Total,100,16", "'Total' was left out"),
         (f"n,a,b|{ROWS}|Sum,75,12|Mean,25,4|Max,40,7|Median,25,3", "'Median' was left out"),
         (f"n,a,b|{ROWS}|Average,25,3.8", "as an average"),
         (

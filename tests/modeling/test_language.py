@@ -126,6 +126,7 @@ def test_linearity_and_convexity_are_recognised(text, kind):
         ("floor(y[A])", "floor takes data"),
         ("sum(if(shops.need > 1, y/(shops.need - 2), 0))", "no finite value in row B, east"),
         ("sum(mills.cap[lanes.shop])", "'C' is not the name of one of the rows of 'mills'"),
+        ("sum(y @ ifblank(shops, inf)[:, gap..max])", "no finite value in row gap"),
         ("sum(y[C..A])", "'A' comes before 'C'"),
         ("sum(x*days.load)", "the rows of 'days' do not have the names of"),
         ("sum(shops.max*y)", "data row 2 .B, east.: column 'max' is empty"),

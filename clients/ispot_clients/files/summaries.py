@@ -105,6 +105,7 @@ class _Rows:
             ]
             # A row that is only named like a total, such as a company, is among what a true one adds up.
             groups += [[*whole, *(r for r in suspects if r < row and r not in found)]] if whole else []
+            groups += [list(range(row))] if whole and found else []  # its range may take in other summaries
             is_bare = row in words and words[row].group() == self.labels[row].rstrip(":.")
             if kind != "sum" and not is_outside and is_bare:
                 continue  # a scenario in the middle, such as Low, Average, High
