@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ispot_protocol.errors import suggestion
+from ispot_service.modeling.dates import as_date, out_of_order
 from ispot_service.modeling.numeric import Indices
 
 
@@ -31,6 +32,7 @@ _SPELLINGS: list[Callable[[str], str]] = [
     _plain,
     formula_name,
     lambda name: formula_name(re.sub(r"[(\[].*?[)\]]\s*$", "", name)),  # without its unit
+    as_date,
 ]
 
 
@@ -111,7 +113,29 @@ class Axis:
             return int(name) - 1
         if not self._keys:
             raise LookupError(f"{self.home} have no names. Give a number from 1 to {self.size}.")
+        if re.fullmatch(r"-\d", name):
+            raise LookupError(f"rows are counted from 1, and the last of {self.home} is {self.size}.")
         raise self.missing(name)
+
+    def doubt_about(self, name: str, place: int) -> str:
+        """A note if this picked a row by position, while another row bears it as its number."""
+        numbers = self._keys[-1] if len(self._keys) > self._named else []
+        if name != str(place + 1) or name not in numbers or numbers[place] == name:
+            return ""
+        return (
+            f"[{name}] was taken as a position among {self.home}: the row numbered {numbers[place]}. "
+            "To go by those numbers, name their column 'id'."
+        )
+
+    def doubt_about_order(self) -> str:
+        """A note if its rows are times that do not run forward."""
+        pairs = [out_of_order(key) for key in self._keys[:1]]
+        for first, second in filter(None, pairs):
+            return (
+                f"prev, next and cumsum go down {self.home} as they stand, where {first} is above {second}. "
+                "If that is not the order of time, sort the table."
+            )
+        return ""
 
     def missing(self, name: str) -> LookupError:
         return LookupError(
@@ -185,7 +209,12 @@ class Axis:
                     f"'{odd}' is one of {home.home}, but not one of {other.home}. They are matched by name."
                 )
         if self.size != source.size:
-            raise LookupError(f"there are {self.size} of {self.home}, but {source.size} of {source.home}.")
+            few, many = sorted((self, source), key=lambda axis: axis.size)
+            repeat = few.is_named and any(set(key) <= set(few.names) for key in many._keys)
+            hint = " To add up the rows that share a name, write sum(..., by=table.column)." if repeat else ""
+            raise LookupError(
+                f"there are {self.size} of {self.home}, but {source.size} of {source.home}.{hint}"
+            )
         if not (self._keys and source._keys):
             return Match(Fit.BY_POSITION)
         for ours, theirs in zip(self.names, source.names, strict=True):

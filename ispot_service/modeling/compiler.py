@@ -126,14 +126,14 @@ class Compiler:
         with lookups_at(node.inside):
             if table:  # only the columns that are picked need to hold numbers
                 across = self._data.across(table)
-                rows, columns = indexing.picks(node.written, (table.axis, across), self._data.names_of)
+                rows, columns = indexing.picks(node.written, (table.axis, across), self._data)
                 used, places = np.unique(columns.places, return_inverse=True)
                 term = shapes.data(
                     table.matrix([across.name(place) for place in used.tolist()]), (table.axis, across)
                 )
                 return indexing.picked(term, [rows, columns._replace(places=places)])
             assert term
-            return indexing.picked(term, indexing.picks(node.written, term.axes, self._data.names_of))
+            return indexing.picked(term, indexing.picks(node.written, term.axes, self._data))
 
     def _chain(self, node: Chain) -> Term:
         first = node.operators[0]
@@ -248,6 +248,8 @@ class Compiler:
             if len(over) != 1 and (over or len(term.shape) != 1):
                 hint = "Say along which table, with one over=NAME." if term.shape else "It needs rows."
                 raise LookupError(f"{name} cannot go along {describe_shape(term.shape)}. {hint}")
+            if doubt := term.axes[sum(over)].doubt_about_order():
+                self._data.note(doubt)
             if name == "cumsum":
                 return reductions.running_total(kinks, term, sum(over))
             return self._neighbour(node, term, sum(over))

@@ -1,7 +1,6 @@
 """What stands in square brackets: for each axis a name, a number, a range, a look-up, or `:` for all."""
 
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,8 @@ import numpy as np
 from ispot_service.modeling import shapes
 from ispot_service.modeling.axes import Axes, Axis
 from ispot_service.modeling.numeric import Indices
+from ispot_service.modeling.scope import Data
 from ispot_service.modeling.terms import Term
-
-NamesOf = Callable[[str], tuple[list[str], Axis] | None]
-"""For `table.column` or `table`: its names, and the table's rows. None for any other text."""
 
 
 class Pick(NamedTuple):
@@ -21,7 +18,7 @@ class Pick(NamedTuple):
     """Of the result; None where one row is picked."""
 
 
-def picks(written: str, axes: Axes, names_of: NamesOf) -> list[Pick]:
+def picks(written: str, axes: Axes, data: Data) -> list[Pick]:
     """One for each axis. Raises LookupError with the cause."""
     if not axes:
         raise LookupError("this is a single number, so it has no row to pick.")
@@ -31,11 +28,11 @@ def picks(written: str, axes: Axes, names_of: NamesOf) -> list[Pick]:
         faults = []
         for dimension, axis in enumerate(axes):
             try:
-                pick = _pick(written, axis, names_of)
+                pick = _pick(written, axis, data)
             except LookupError as fault:
                 faults.append(fault)
             else:
-                return [pick if d == dimension else _pick(":", each, names_of) for d, each in enumerate(axes)]
+                return [pick if d == dimension else _pick(":", each, data) for d, each in enumerate(axes)]
             if written.isdecimal() and len(written) < 4:
                 break
         raise faults[0]
@@ -44,16 +41,22 @@ def picks(written: str, axes: Axes, names_of: NamesOf) -> list[Pick]:
             f"this has {len(axes)} axes, not {len(parts)}. Put a name with a comma in double quotes."
         )
     parts += [":"] * (len(axes) - len(parts))
-    return [_pick(part, axis, names_of) for part, axis in zip(parts, axes, strict=True)]
+    return [_pick(part, axis, data) for part, axis in zip(parts, axes, strict=True)]
 
 
-def _pick(written: str, axis: Axis, names_of: NamesOf) -> Pick:
+def _pick(written: str, axis: Axis, data: Data) -> Pick:
     if written == ":":
         return Pick(np.arange(axis.size), axis)
-    column = names_of(written)
+    if re.match(r"\w+\.\w+\s*(==|!=|<|>)", written):
+        raise LookupError("brackets take names, not a condition. Write if(condition, value, 0).")
+    column = data.names_of(written)
     try:
         if not (column and "." in written):
-            return Pick(np.array([axis.place(written.strip(" \"'"))]), None)
+            name = written.strip(" \"'")
+            place = axis.place(name)
+            if doubt := axis.doubt_about(name, place):
+                data.note(doubt)
+            return Pick(np.array([place]), None)
     except LookupError:
         ends = re.fullmatch(r"(.*?)\s*\.\.\s*(.*)", written) or re.fullmatch(
             r"([^:]*?)\s*:\s*([^:]*)", written

@@ -11,6 +11,8 @@ from ispot_service.modeling.axes import Axis, formula_name
 from ispot_service.modeling.numeric import Array
 
 _NO_LIMIT = {"inf": np.inf, "∞": np.inf, "-inf": -np.inf, "-∞": -np.inf}
+_EMPTY = {None, "", "NA", "NaN", "nan"}
+"""With what R and NumPy write for it."""
 _COUNTS_ROWS = re.compile(
     r"(\w+_)?(id|no|nr|code)|year|jahr|month|week|day|date|hour|period|index|key|number|bus|node|zip|scenario"
     r"|column_1|unnamed_0"
@@ -23,7 +25,7 @@ def as_name(cell: Cell) -> str:
 
 
 def tables_of(written: dict[str, dict[str, list[Cell]]], note: Callable[[str], None]) -> dict[str, "Table"]:
-    """A column of whole numbers names the rows if its header says so, or if it leads another table too."""
+    """A column of whole numbers names the rows if its header says so, or another table has them too."""
     counters = {name: _counters(columns) for name, columns in written.items()}
 
     def numbered_by(name: str) -> str | None:
@@ -37,7 +39,8 @@ def tables_of(written: dict[str, dict[str, list[Cell]]], note: Callable[[str], N
                 for other in written.keys() - {name}
                 for theirs, others in counters[other].items()
             )
-            if is_shared or _COUNTS_ROWS.fullmatch(formula_name(header)):
+            heads_a_matrix = is_first and any(set(map(as_name, numbers)) <= set(t) for t in written.values())
+            if is_shared or heads_a_matrix or _COUNTS_ROWS.fullmatch(formula_name(header)):
                 return header
         return None
 
@@ -128,7 +131,7 @@ class Table:
         raise LookupError(f"table '{self.name}' has no column '{written}'.{hint}")
 
     def blanks(self, header: str) -> Array:
-        return np.array([cell in (None, "") for cell in self._columns[header]], dtype=float)
+        return np.array([cell in _EMPTY for cell in self._columns[header]], dtype=float)
 
     def is_text(self, header: str) -> bool:
         return not any(isinstance(cell, float) for cell in self._columns[header])
@@ -146,7 +149,7 @@ class Table:
         self.used[header] = None
         cells = [
             blank
-            if cell in (None, "")
+            if cell in _EMPTY and blank is not None
             else _NO_LIMIT.get(cell.lower(), cell)
             if isinstance(cell, str)
             else cell
@@ -190,12 +193,10 @@ class Table:
 
 
 def _no_number(table: str, header: str, cell: str | None) -> str:
+    column = f"{table}.{formula_name(header)}"
+    cure = f" For a zero, write ifblank({column}, 0); for no limit, ifblank({column}, inf)."
     if not cell:
-        cure = f"ifblank({table}.{formula_name(header)}, 0)"
-        return (
-            f"column '{header}' is empty, and the model needs a number there. To give one, write {cure} "
-            "or the like."
-        )
+        return f"column '{header}' is empty, and the model needs a number there.{cure}"
     if cell == UNSAVED_FORMULA:
         return (
             f"column '{header}' holds a formula with no saved value. Open the workbook in a "
@@ -203,5 +204,6 @@ def _no_number(table: str, header: str, cell: str | None) -> str:
         )
     cause = f"column '{header}' holds the text '{cell[:40]}', and the model needs a number there."
     if re.fullmatch(r"[-+]?[\d.,]*\d[.,]\d[\d.,]*", cell):
-        cause += ' Its decimal mark is unclear: name it, as in { file = "...", decimal = "," }.'
-    return cause
+        marks = 'decimal = "." } for 1,234.5, or decimal = "," for 1.234,5'
+        cause += f' Its decimal mark is unclear: write {{ file = "...", {marks}.'
+    return cause + cure * (cell in _EMPTY)

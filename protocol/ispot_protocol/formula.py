@@ -268,6 +268,9 @@ class _Parser:
                     )
                     raise FormulaError(first.offset, f"{function} {known}, not '{first.text[:30]}='.")
                 self.take()
+                if self.next.kind == "row":
+                    key = first.text.lower()
+                    raise FormulaError(self.next.offset, f"for several, repeat the word: {key}=a, {key}=b.")
                 keywords.append((first.text.lower(), self.sum()))
             else:
                 arguments.append(self._conditional(self._condition(first)))
@@ -287,6 +290,8 @@ class _Parser:
             hint = f" Strict inequalities have no optimum: write '{kind}='."
         elif after_value and kind in ("number", "name", "("):
             hint = " Is a '*' missing?"
+        elif after_value and kind == "%":
+            hint = " Write 5% as 0.05."
         elif after_value and kind == ",":
             hint = " Numbers in formulas take a decimal point and no thousands separator."
         found = "the end of the formula" if kind == "end" else repr(text[:30])

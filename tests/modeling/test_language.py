@@ -127,6 +127,10 @@ def test_linearity_and_convexity_are_recognised(text, kind):
         ("sum(if(shops.need > 1, y/(shops.need - 2), 0))", "no finite value in row B, east"),
         ("sum(mills.cap[lanes.shop])", "'C' is not the name of one of the rows of 'mills'"),
         ("sum(y @ ifblank(shops, inf)[:, gap..max])", "no finite value in row gap"),
+        ("sum(y[shops.need > 1])", r"Write if\(condition"),
+        ("y[-1]", "the last of the rows of 'shops' is 3"),
+        ("sum(x, over=[mills, shops])", "over=a, over=b"),
+        ("sum(y)*5%", "Write 5% as 0.05"),
         ("sum(y[C..A])", "'A' comes before 'C'"),
         ("sum(x*days.load)", "the rows of 'days' do not have the names of"),
         ("sum(shops.max*y)", "data row 2 .B, east.: column 'max' is empty"),
@@ -237,3 +241,56 @@ def test_the_other_examples_reach_a_decision(name):
         "global",
         [],
     )
+
+
+def over_time(key, text, header="when", **tables):
+    tables["t"] = {header: key, "load": [0.5 + row for row in range(len(key))]}
+    return model_of(text, variables={"v": {"over": "t"}}, tables=tables)
+
+
+@pytest.mark.parametrize(
+    ("names", "is_odd"),
+    [
+        ("2025-03-01 2025-02-01 2025-01-01", True),
+        ("Apr Feb Jan Mar", True),
+        ("Wed Tue Mon", True),
+        ([2027, 2026, 2025], True),
+        ("Nov Dec Jan Feb", False),
+        ("22:00 23:00 0:00 1:00", False),
+        ("Oak Elm Ash", False),
+    ],
+)
+def test_time_that_does_not_run_forward_gets_a_note(names, is_odd):
+    key, header = (names.split(), "when") if isinstance(names, str) else (names, "year")
+    assert any("order of time" in note for note in over_time(key, "sum(cumsum(v))", header).notes) == is_odd
+
+
+@pytest.mark.parametrize(
+    ("key", "headers"),
+    [
+        (["March", "January", "February"], ["Jan", "Feb", "Mar"]),
+        (["2025-03-01 00:00:00", "2025-01-01", "2025-02"], ["Jan-25", "Feb-25", "Mar 2025"]),
+        ([3, 1, 2], ["1", "2", "3"]),
+    ],
+)
+def test_names_are_matched_however_they_are_spelt(key, headers):
+    prices = {"name": ["p"]} | dict(zip(headers, ([1], [10], [100]), strict=True))
+    model = over_time(key, "prices[p] @ v", prices=prices)
+    assert [model.linearised(row)[0][-1] for row in np.eye(3)] == [100, 1, 10]
+
+
+def test_a_position_that_is_another_rows_number_gets_a_note():
+    assert "the row numbered 3" in over_time([3, 1, 2], "v[1]", "Employee ID").notes[0]
+    assert not over_time([3, 1, 2], "v[1]", "id").notes + over_time([1, 2, 3], "v[1]", "day").notes
+
+
+def test_what_r_writes_for_an_empty_cell_is_no_limit():
+    tables = {"t": {"max": [4, "NA"]}}
+    model = model_of("sum(v)", variables={"v": {"over": "t", "upper": "t.max"}}, tables=tables)
+    assert model.upper.tolist() == [4, np.inf]
+
+
+def test_a_long_table_is_pointed_to_a_sum_by_group():
+    orders = {"tree": ["Elm", "Oak"] * 2, "month": ["May", "May", "June", "June"], "qty": [1, 2, 3, 4]}
+    with pytest.raises(IspotError, match=r"write sum\(\.\.\., by="):
+        over_time(["Elm", "Oak"], "sum(v - orders.qty)", orders=orders)
