@@ -2,7 +2,18 @@ import importlib
 import os
 import sys
 
-NAMES = ["speed", "classes", "solvers", "size", "language", "regret", "load", "bystander", "kills"]
+NAMES = [
+    "speed",
+    "classes",
+    "solvers",
+    "size",
+    "language",
+    "discrete",
+    "regret",
+    "load",
+    "bystander",
+    "kills",
+]
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 if unknown := set(sys.argv[1:]) - set(NAMES):

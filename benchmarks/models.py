@@ -105,3 +105,36 @@ def network(size):
             "spread": "rail <= 0.1*sum(rail)",
         },
     }
+
+
+def in_binaries(name, sense, worths, rows, relation, limits):
+    return {
+        "name": name,
+        "tables": {"items": {f"f{j}": each.tolist() for j, each in enumerate(worths)}},
+        "parameters": {"A": rows.tolist(), "b": limits.tolist()},
+        "variables": {"x": {"over": "items", "type": "binary"}},
+        "objectives": {f"f{j}": {sense: f"items.f{j} @ x"} for j in range(len(worths))},
+        "constraints": {"rows": f"A @ x {relation} b"},
+    }
+
+
+def knapsack(items, objectives, budgets, seed=0):
+    """Each budget takes half of all that it could be spent on."""
+    worths, sizes = np.split(
+        np.random.default_rng(seed).integers(10, 100, (objectives + budgets, items)), [objectives]
+    )
+    return in_binaries(
+        f"knapsack-{items}-by-{objectives}", "maximize", worths, sizes, "<=", sizes.sum(axis=1) // 2
+    )
+
+
+def assignment(size, objectives):
+    costs = np.random.default_rng(0).integers(1, 21, (objectives, size**2))
+    rows = np.vstack([np.kron(np.eye(size), np.ones(size)), np.kron(np.ones(size), np.eye(size))])
+    return in_binaries(f"assignment-{size}-by-{objectives}", "minimize", costs, rows, "==", np.ones(2 * size))
+
+
+def set_cover(sets, needs):
+    rng = np.random.default_rng(0)
+    costs, covers = rng.integers(1, 100, (2, sets)), (rng.random((needs, sets)) < 0.12).astype(int)
+    return in_binaries(f"set-cover-{sets}-by-2", "minimize", costs, covers, ">=", np.ones(needs))

@@ -18,7 +18,7 @@ from tests.support.servers import ispot
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "protocol" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # These wait for a person, never end, or need the reader's own files. Other tests run their like.
-ONLY_PARSED = re.compile(r"ispot (run|share|serve|report)|plan\.toml")
+ONLY_PARSED = re.compile(r"ispot (run|pick|share|serve|report)|plan\.toml")
 
 
 def blocks(language):

@@ -3,7 +3,17 @@
 from ispot_clients.decision_maker import Command, DecisionMaker
 from ispot_clients.driver import decide, decide_async
 from ispot_clients.files.loading import load_problem
+from ispot_clients.picking import pick
 from ispot_clients.scripted import ScriptedDM
 from ispot_clients.simulated import SimulatedDM
 
-__all__ = ["Command", "DecisionMaker", "ScriptedDM", "SimulatedDM", "decide", "decide_async", "load_problem"]
+__all__ = [
+    "Command",
+    "DecisionMaker",
+    "ScriptedDM",
+    "SimulatedDM",
+    "decide",
+    "decide_async",
+    "load_problem",
+    "pick",
+]

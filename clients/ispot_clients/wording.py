@@ -22,11 +22,11 @@ from ispot_protocol.messages import (
 )
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_MOST_TICKED = 100
 VERDICTS = {"candidate": "better", "current": "worse", "equal": "about the same"}
 NO_SINGLE_PRICE = "No single price: this point is on an edge or corner of the Pareto set."
 LOCAL_OPTIMALITY = (
-    "Pareto optimality is local: no point found from many starts dominates this one, "
-    "but the model is not proven convex, and no proof was quick."
+    "Pareto optimality is local: no point that was found dominates this one, but no proof was quick."
 )
 
 
@@ -60,7 +60,11 @@ class Wording:
         return span_of(self.objectives[name])
 
     def number(self, name: str, value: float, digits: int = 4) -> str:
-        span = self.span(name)
+        span, objective = self.span(name), self.objectives[name]
+        if objective.grades and value in range(1, len(objective.grades) + 1):
+            return objective.grades[int(value) - 1]
+        if objective.whole and abs(value - round(value)) < 1e-9:
+            return against(value, 1, 1)
         return (
             against(value, span, digits) if span > 1e-9 * abs(value) or span > 1e-6 else significant(value, 6)
         )
@@ -69,7 +73,11 @@ class Wording:
         return with_unit(self.number(name, value), self.objectives[name].unit)
 
     def amount(self, name: str, amount: float) -> str:
-        return with_unit(significant(amount), self.objectives[name].unit)
+        return self._sized(name, significant(amount))
+
+    def _sized(self, name: str, size: str) -> str:
+        grades = "grade" if size == "1" else "grades"
+        return with_unit(size, self.objectives[name].unit or (grades if self.objectives[name].grades else ""))
 
     def goodness(self, name: str, value: float) -> float:
         """From 0 at the worst to 1 at the best; in logarithms where the worst dwarfs the rest."""
@@ -94,11 +102,7 @@ class Wording:
 
     def changes(self, before: Values, after: Values) -> str:
         each = ((name, *self.change(name, before[name], after[name])) for name in self.objectives)
-        moved = [
-            f"{self.noun(n)} {with_unit(size, self.objectives[n].unit)} {way}"
-            for n, size, way in each
-            if size
-        ]
+        moved = [f"{self.noun(n)} {self._sized(n, size)} {way}" for n, size, way in each if size]
         return ", ".join(moved) or "no change"
 
     def improvement(self, name: str, step: float) -> str:
@@ -112,17 +116,44 @@ class Wording:
             if pay.sense == "minimize"
             else f"how much {noun} would you give up"
         )
-        return f"To {self.improvement(pair.gain, pair.step)}, {price}{f' ({pay.unit})' if pay.unit else ''}?"
+        unit = pay.unit or ("grades" if pay.grades else "")
+        return f"To {self.improvement(pair.gain, pair.step)}, {price}{f' ({unit})' if unit else ''}?"
 
     def stated(self, pair: Pair, rate: float | None) -> str:
         return self.amount(pair.pay, rate * pair.step) if rate else "can't say"
 
     def offer(self, request: ConfirmImprovement) -> str:
-        return f"How is this move: {self.changes(request.current.objectives, request.candidate.objectives)}?"
+        now, new = request.current, request.candidate
+        names = f" from {now.name} to {new.name}" if new.name != now.name else ""
+        return f"How is this move{names}: {self.changes(now.objectives, new.objectives)}?"
+
+    def alternatives(self, result: PreferredSolution) -> Iterator[tuple[list[str], list[list[str]]]]:
+        """The headers and rows of two tables: what the runners-up and the neighbours give and take."""
+
+        def row(title: str, other: Point) -> list[str]:
+            here, there = result.point.objectives, other.objectives
+            each = [(name, *self.change(name, here[name], there[name])) for name in self.objectives]
+            sides = (
+                [f"{self.noun(n)} {self._sized(n, size)}" for n, size, way in each if way == wanted]
+                for wanted in ("better", "worse")
+            )
+            return [title, *(", ".join(side) or "nothing" for side in sides)]
+
+        if result.runners_up:
+            yield (
+                ["Runners-up", "Better by", "Worse by"],
+                [row(each.name, each) for each in result.runners_up],
+            )
+        if result.neighbours:
+            rows = [
+                row(": ".join(filter(None, [self.label(name), near.name])), near)
+                for name, near in result.neighbours.items()
+            ]
+            yield ["Next step in", "Better by", "Worse by"], rows
 
     def tradeoffs(self, result: PreferredSolution, primary: str) -> Iterator[tuple[str, str, str]]:
         """For each other objective: a round improvement, what it costs here, and what the DM would pay."""
-        for name, price in result.point.tradeoffs.items():
+        for name, price in () if result.neighbours else result.point.tradeoffs.items():
             worth = result.rates.get(name)
             if price is not None or worth is not None:
                 step = round_step(self.span(name))
@@ -136,10 +167,11 @@ class Wording:
     def exchange(self, exchange: Exchange) -> list[tuple[str, str]]:
         """Each question in it, with its answer."""
         match exchange.request, exchange.answer:
-            case RequestMrs(pairs=pairs, at=at), AnswerMrs(rates=rates):
+            case RequestMrs(pairs=pairs, at=at, at_name=name), AnswerMrs(rates=rates):
                 where = (
                     "" if at == exchange.current else f" (Supposing: {self.changes(exchange.current, at)}.)"
                 )
+                where = f" (At {name}.)" if name else where
                 return [
                     (self.question(pair) + where, self.stated(pair, rate))
                     for pair, rate in zip(pairs, rates, strict=True)
@@ -161,6 +193,22 @@ def variable_rows(variable: VariableInfo, point: Point) -> list[tuple[str, float
         (f"{label}: {row}", each if abs(each) > dust else 0.0)
         for row, each in zip(variable.rows or [], value, strict=True)
     ]
+
+
+def chosen(variable: VariableInfo, point: Point) -> list[tuple[str, str]]:
+    """For a variable that picks a row or ticks some: what it chose. For any other, nothing."""
+    value, label = point.variables[variable.name], variable.label or variable.name
+    if not isinstance(value, list):
+        if variable.alternatives:
+            return [(label, variable.alternatives[int(value) - 1])]
+        return [(label, "yes" if value else "no")] if variable.type == "binary" else []
+    if variable.type != "binary":
+        return []
+    ticked = [row for row, each in zip(variable.rows or [], value, strict=True) if each]
+    listing = "; ".join(ticked[:_MOST_TICKED]) + (
+        f"; and {len(ticked) - _MOST_TICKED:,} more" if ticked[_MOST_TICKED:] else ""
+    )
+    return [(f"{label}: {len(ticked):,} of {len(value):,}", listing or "none")]
 
 
 def binding_in_words(variables: list[VariableInfo], binding: list[str]) -> list[str]:

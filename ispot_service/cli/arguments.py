@@ -3,7 +3,7 @@
 import argparse
 import os
 import typing
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from typing import Any
 
@@ -60,6 +60,10 @@ def _add_fields(
         group.add_argument(f"--{name.replace('_', '-')}", default=argparse.SUPPRESS, help=text, **how)
 
 
+def _tagged(flag: str) -> Callable[[str], tuple[str, str]]:
+    return lambda value: (flag, value)
+
+
 def _add_place(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("where sessions live")
     place = group.add_mutually_exclusive_group()
@@ -94,6 +98,22 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     run = command("run", "run:run", "decide in the terminal")
+    pick = command("pick", "pick:pick", "choose one row of a spreadsheet, with no problem file")
+    pick.add_argument("table", metavar="TABLE", help="a CSV or xlsx file, with an alternative in each row")
+    pick.set_defaults(criteria=[])
+    for flag, metavar, text in (
+        ("minimize", "COLUMN", "lower is better; without these flags, you are asked"),
+        ("maximize", "COLUMN", "higher is better; you pay in the column that is named first"),
+        ("grades", "COLUMN=WORST,...,BEST", "a column of words, such as Safety=Fair,Good,Best"),
+    ):
+        pick.add_argument(
+            f"--{flag}", dest="criteria", action="append", type=_tagged(flag), metavar=metavar, help=text
+        )
+    pick.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    pick.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="where the numbers leave it open")
+    pick.add_argument("--encoding", metavar="NAME", help="of a CSV file that is not Unicode")
+    _add_place(pick)
+    _add_fields(pick, "session options", Options, ["primary", "consistency_check"])
     share = command("share", "share:share", "start a session, and print a link to decide in a browser")
     for each in (run, share):
         what = each.add_mutually_exclusive_group()

@@ -15,6 +15,7 @@ from ispot_clients.wording import Wording
 from ispot_protocol.errors import some
 from ispot_service.cli import arguments as flags
 from ispot_service.cli.places import faults_of
+from ispot_service.frontier.front import Front
 from ispot_service.frontier.kinds import front_of
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.tables import Table
@@ -52,16 +53,23 @@ def check(arguments: Namespace) -> None:
         (words.label(name), o.sense, words.value(name, o.ideal), words.value(name, o.nadir))
         for name, o in words.objectives.items()
     ]
+    variables = sum(1 if each.name in model.picks else len(each.lower) for each in model.variables)
     constraints = sum(rows.size for rows in model.constraints if rows.name)
     screen.say(
-        f"{problem.name} can be solved. Variables: {model.own_size:,}. Constraints: {constraints:,}.", "bold"
+        f"{problem.name} can be solved. Variables: {variables:,}. Constraints: {constraints:,}.", "bold"
     )
     screen.show(
         table(["Objective", "Sense", ">Best (ideal)", ">Worst (nadir)"], rows),
         views.variables(front.variable_infos(), best) if best else None,
-        _CONVEX if model.convex else _PROVEN if front.has_proven_ideal else _NOT_PROVEN,
+        _verdict(model, front),
         *(text(f"Note: {warning}", "yellow") for warning in front.warnings),
     )
+
+
+def _verdict(model: Model, front: Front) -> str:
+    if front.is_discrete:
+        return "Each best value is proven." if front.has_proven_ideal else "These are the best values found."
+    return _CONVEX if model.convex else _PROVEN if front.has_proven_ideal else _NOT_PROVEN
 
 
 def _reading(read: Table, file: str | None, left_out: list[int]) -> dict[str, Any]:

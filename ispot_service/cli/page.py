@@ -1,12 +1,13 @@
 """The browser page and what it needs besides the protocol: the examples' names, and file reading."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 import ispot_clients
-from ispot_clients.files.loading import read_upload
+from ispot_clients.files.loading import read_table_upload, read_upload
 from ispot_protocol.bundled import example, example_files
 from ispot_protocol.records import Example, ExampleList
 from ispot_service.server.bodies import body_of, while_wanted
@@ -21,7 +22,12 @@ def page_routes() -> list[web.RouteDef]:
     files = [
         web.get("/" if path.suffix == ".html" else f"/{path.name}", _file(path)) for path in _FOLDER.iterdir()
     ]
-    return [*files, web.get("/v1/examples", _examples), web.post("/v1/problems/read", _read)]
+    return [
+        *files,
+        web.get("/v1/examples", _examples),
+        web.post("/v1/problems/read", _reader(read_upload)),
+        web.post("/v1/tables/read", _reader(read_table_upload)),
+    ]
 
 
 def _file(path: Path) -> Handler:
@@ -38,7 +44,10 @@ async def _examples(request: web.Request) -> web.Response:
     )
 
 
-async def _read(request: web.Request) -> web.Response:
-    owner, runner = request[CALLER].require_key(), request.app[HUB].sessions.runner
-    chore = Chore(read_upload, await body_of(request), owner=owner)
-    return web.json_response(body=await while_wanted(request[LINE], runner.do(chore)))
+def _reader(read: Callable[[bytes], bytes]) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
+        owner, runner = request[CALLER].require_key(), request.app[HUB].sessions.runner
+        chore = Chore(read, await body_of(request), owner=owner)
+        return web.json_response(body=await while_wanted(request[LINE], runner.do(chore)))
+
+    return handle

@@ -51,7 +51,7 @@ def _show(model: Model, name: str, optimum: Optimum) -> None:
         optimum.optimality or "", f"{optimum.status.replace('_', ' ')}; {optimum.message}"
     )
     screen.say(f"Status: {verdict}", "bold")
-    if gap := optimum.details.get("gap"):
+    if "blocks" in optimum.details and (gap := optimum.details.get("gap")):
         screen.say(
             f"Blocks: {optimum.details['blocks']:,}. "
             f"Duality gap: {with_unit(f'{gap:.2g}', written[name].unit)}."

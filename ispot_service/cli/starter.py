@@ -10,9 +10,9 @@ from ispot_clients.files.text import read_bytes
 from ispot_clients.terminal.screen import Screen, table
 from ispot_protocol.bundled import example, example_files
 from ispot_protocol.errors import IspotError, problem_error
+from ispot_protocol.formula import formula_name
 from ispot_protocol.problem import TableFile
 from ispot_protocol.schemas import problem_file_schema
-from ispot_service.modeling.axes import formula_name
 
 _SCHEMA = "ispot-problem.schema.json"
 _HEAD = """\

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ispot_protocol.amounts import round_step
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import ObjectiveInfo, Point, Values, VariableInfo
 from ispot_protocol.problem import Problem
@@ -33,6 +34,8 @@ class Front(ABC):
     balanced: ParetoPoint
     is_global: bool
     """Whether every point is Pareto optimal by the way in which it is found."""
+    has_proven_ideal: bool
+    is_discrete = False
     fault: IspotError | None = None
     """Why no new session may start on it."""
 
@@ -68,6 +71,32 @@ class Front(ABC):
     def proven(self, point: ParetoPoint) -> tuple[ParetoPoint, bool]:
         """The same with more effort, for a result; and whether it is now proven Pareto optimal."""
         return point, self.is_global
+
+    def contenders(self, proxy: Proxy) -> list[ParetoPoint]:
+        """Known points that the proxy likes nearly best, where no slope leads to them."""
+        return []
+
+    def runners_up(self, proxy: Proxy, point: ParetoPoint) -> list[ParetoPoint]:
+        """Alternatives to name beside a result."""
+        return []
+
+    def neighbour(
+        self, point: ParetoPoint, objective: int, known: Sequence[ParetoPoint]
+    ) -> ParetoPoint | None:
+        """On a discrete front: the point that betters this objective with least loss in the others."""
+        return None
+
+    def step(self, objective: int) -> float:
+        """A round amount to ask about."""
+        return round_step(float(self.span[objective]))
+
+    def name_of(self, point: ParetoPoint) -> str:
+        return ""
+
+    def name_at(self, values: Array, known: Sequence[ParetoPoint]) -> str:
+        """The name of the first point that has these values."""
+        points = (*known, *self.sample) if self.is_discrete else ()
+        return next((self.name_of(point) for point in points if np.array_equal(point.values, values)), "")
 
     @abstractmethod
     def framed(self, span: Array | None) -> Self:
@@ -120,6 +149,7 @@ class Front(ABC):
                 sense=o.sense,
                 unit=o.unit,
                 label=o.label,
+                grades=o.grades,
                 ideal=ideal[name],
                 nadir=nadir[name],
                 scale=float(self.span[j]) if self.is_zoomed[j] else None,

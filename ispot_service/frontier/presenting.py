@@ -17,7 +17,9 @@ def variable_infos(model: Model) -> list[VariableInfo]:
             name=v.name,
             unit=written[v.name].unit,
             label=written[v.name].label,
-            rows=v.rows,
+            rows=None if v.name in model.picks else v.rows,
+            type="one_of" if v.name in model.picks else written[v.name].type,
+            alternatives=model.picks[v.name].names if v.name in model.picks else None,
             axes=[AxisInfo(table=a.table, rows=a.names) for a in v.axes] if v.axes[1:] else None,
         )
         for v in model.variables

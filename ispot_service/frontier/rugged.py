@@ -14,7 +14,7 @@ from ispot_service.frontier.smooth import SmoothFront
 from ispot_service.modeling.numeric import Array
 from ispot_service.modeling.starts import starts
 from ispot_service.solvers.program import Program
-from ispot_service.solvers.proxy import Proxy
+from ispot_service.solvers.proxy import Proxy, balance
 from ispot_service.solvers.scip import Prover
 from ispot_service.solvers.single import PROOF_GAP
 
@@ -135,7 +135,7 @@ class RuggedFront(SmoothFront):
         ]
         survey.rebalance(self)
         self._check_sample([self.balanced])
-        self.balanced = self.sampled_best(survey.balance(self.count))
+        self.balanced = self.sampled_best(balance(self.count))
 
     def _check_sample(self, points: Sequence[ParetoPoint]) -> bool:
         """Replace the points that branch and bound beats, and say whether there were any."""

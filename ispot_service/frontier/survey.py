@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ispot_service.solvers.proxy import Proxy
+from ispot_service.solvers.proxy import Proxy, balance
 
 if TYPE_CHECKING:
     from ispot_service.frontier.model_front import ModelFront
@@ -18,10 +18,6 @@ _OUTGROWN = 2.0
 """The corners' range stays the unit of z unless the front's is so many times as wide."""
 _MOST_TRIES = 16
 """For one objective's worst value."""
-
-
-def balance(count: int) -> Proxy:
-    return Proxy(np.ones(count), np.full(count, 2.0), np.zeros(count))
 
 
 def chart(front: "ModelFront") -> None:

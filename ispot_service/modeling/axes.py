@@ -1,7 +1,6 @@
 """The names along a vector or a matrix, and how two lists of names are matched."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
@@ -9,14 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ispot_protocol.errors import suggestion
+from ispot_protocol.formula import formula_name
 from ispot_service.modeling.dates import as_date, out_of_order
 from ispot_service.modeling.numeric import Indices
-
-
-def formula_name(header: str) -> str:
-    """How a formula spells a header: `Max output (MW)` is `max_output_mw`."""
-    folded = unicodedata.normalize("NFKC", header).casefold()
-    return "_".join("".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in folded).split())
 
 
 def _plain(name: str) -> str:

@@ -24,9 +24,11 @@ class Binding:
         }
 
     def bound_names(self) -> dict[int, str]:
+        model = self._model
+        is_a_switch = model.is_whole & (model.lower >= 0) & (model.upper <= 1)  # it is always at a bound
         return {
             index: f"{self._model.variable_name(index)}.{'lower' if self._at_lower[index] else 'upper'}"
-            for index in np.flatnonzero(self.bounds[: self._model.own_size]).tolist()
+            for index in np.flatnonzero((self.bounds & ~is_a_switch)[: model.own_size]).tolist()
         }
 
     def names(self) -> list[str]:

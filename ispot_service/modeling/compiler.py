@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ispot_protocol.errors import some
+from ispot_protocol.errors import problem_error, some
 from ispot_protocol.formula import (
     COMPARISONS,
     Chain,
@@ -19,11 +19,12 @@ from ispot_protocol.formula import (
     Number,
     Operation,
     Text,
+    formula_name,
 )
 from ispot_protocol.functions import ELEMENTARY, ON_DATA
 from ispot_service.modeling import conditions, indexing, reductions, shapes, terms
 from ispot_service.modeling.aligning import Aligner
-from ispot_service.modeling.axes import Axes, element_name, formula_name
+from ispot_service.modeling.axes import Axes, element_name
 from ispot_service.modeling.formulas import Formula, Tree, describe_shape, faults_at, lookups_at
 from ispot_service.modeling.kinks import Kinks
 from ispot_service.modeling.scope import Data
@@ -53,6 +54,12 @@ class Compiler:
         self.scope[name] = self.compile(formula)
         if self._is_group(formula.tree):
             self._groups.add(name)
+
+    def filters(self, name: str, formula: Formula[Chain]) -> bool:
+        """Whether the constraint only rules out rows of a `one_of` variable, which it then has done."""
+        if "!=" in formula.tree.operators:
+            raise problem_error(formula.place, "'!=' can only rule out rows of a one_of variable.")
+        return False
 
     def limit(self, node: Node, side: str) -> tuple[Term, Term | None]:
         """A bound, or a side of an inequality; and 1 where its Min or Max column is blank, for no limit."""

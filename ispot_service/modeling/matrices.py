@@ -17,6 +17,20 @@ def is_linear(model: Model) -> bool:
     return model.has_linear_rows and max(model.degrees) <= 1
 
 
+def is_a_list(model: Model) -> bool:
+    """Whether all that is decided is one row, and every constraint has only ruled rows out."""
+    return len(model.variables) == len(model.picks) == model.row_count == 1 and is_linear(model)
+
+
+def listed_values(model: Model) -> tuple[Indices, Array]:
+    """Of a list: the rows that may be picked, and their objectives, turned to be minimised."""
+    (rows, columns), (at_zero, slopes) = model.slope_positions, model.linearised(np.zeros(model.size))
+    values = np.zeros((model.size, len(at_zero)))
+    values[columns, rows] = slopes
+    allowed = np.flatnonzero(model.upper)
+    return allowed, (values + at_zero)[allowed, 1:] + model.offsets
+
+
 def is_dense_quadratic(model: Model) -> bool:
     """Convex, and with so many products of variables that sparse methods gain nothing."""
     if not (model.convex and model.has_linear_rows and max(model.degrees) == 2):

@@ -19,9 +19,11 @@ from ispot_service.modeling.constraints import Rows, rows_of
 from ispot_service.modeling.formulas import Formula, describe_shape, ordered_definitions, read
 from ispot_service.modeling.kinks import Kinks, choose_treatments
 from ispot_service.modeling.numeric import Array, Compiled, Expr, is_semidefinite, jacobian, positions, stack
+from ispot_service.modeling.picking_compiler import PickingCompiler
+from ispot_service.modeling.picks import Pick
 from ispot_service.modeling.scope import Data
 from ispot_service.modeling.terms import Term
-from ispot_service.modeling.variables import axes_of, declare
+from ispot_service.modeling.variables import Declared, axes_of, declare
 
 # Above this many rows in variables, whole-vector operations (MX) build far faster than scalar ones (SX).
 _MOST_SCALAR_ROWS = 60
@@ -58,6 +60,16 @@ class Model:
         self.size = len(self.lower)
         self.f = stack([self._varying(term) for term in objectives], self.x)
         self._lay_out_rows()
+        self.is_whole = np.zeros(self.size, dtype=bool)
+        for declared, place in self._places():
+            self.is_whole[place] = declared.is_whole
+            if pick := self.picks.get(declared.name):
+                self.upper[place] = pick.allowed()
+                self.notes += pick.notes()
+
+    def _places(self) -> Iterator[tuple[Declared, slice]]:
+        for declared, end in zip(self.variables, self._ends, strict=True):
+            yield declared, slice(end - len(declared.lower), end)
 
     def _read_formulas(self) -> None:
         problem = self.problem
@@ -84,11 +96,16 @@ class Model:
             raise problem_error("variables", f"there are {sum(sizes):,}; the limit is {MAX_VARIABLES:,}.")
         constants, varying = Compiler(self._data, Kinks()), set(problem.variables)
         for name, formula in self._definitions.items():
-            if any(used.text in varying for used in names_in(formula.tree)):
+            if any(used.text.partition(".")[0] in varying for used in names_in(formula.tree)):
                 varying.add(name)
             else:
                 constants.define(name, formula)
         self.variables = [declare(n, v, axes[n], constants) for n, v in problem.variables.items()]
+        self.picks = {
+            name: Pick(name, self.tables[axes[name][0].table])
+            for name, variable in problem.variables.items()
+            if variable.one_of is not None
+        }
         self._ends = list(itertools.accumulate(sizes))
         self.own_size = sum(sizes)
         self.lower = np.concatenate([declared.lower for declared in self.variables])
@@ -98,12 +115,17 @@ class Model:
         self._kind = ca.MX if in_tables > _MOST_SCALAR_ROWS else ca.SX
 
     def _compiler(self, kinks: Kinks) -> Compiler:
-        compiler = Compiler(self._data, kinks)
-        for declared, end in zip(self.variables, self._ends, strict=True):
+        compiler = (
+            PickingCompiler(self._data, kinks, self.picks) if self.picks else Compiler(self._data, kinks)
+        )
+        for declared, place in self._places():
+            if declared.name in self.picks:
+                self.picks[declared.name].binaries = self.x[place]
+                continue
             span = (float(declared.lower.min()), float(declared.upper.max()))
             shape = tuple(axis.size for axis in declared.axes)
             compiler.scope[declared.name] = Term(
-                self.x[end - len(declared.lower) : end], 0.0, shape, span, degree=1, axes=declared.axes
+                self.x[place], 0.0, shape, span, degree=1, axes=declared.axes
             )
         for name, definition in self._definitions.items():
             compiler.define(name, definition)
@@ -121,10 +143,16 @@ class Model:
             values[name] = terms.total(term)
         shadowed, constraints = {name: values[name] for name in values.keys() & self.tables.keys()}, []
         for name, constraint in self._constraints.items():
+            if compiler.filters(name, constraint):
+                continue
             rows = rows_of(name, constraint, compiler, shadowed)
             constraints += rows
             if not rows:
                 self._note(f"constraint {name} holds no variable, so it limits nothing.")
+        for pick in self.picks.values():
+            constraints.append(
+                Rows(None, Term(ca.sum1(pick.binaries), -1.0, (), (-1.0, math.inf), degree=1), "==")
+            )
         if sum(rows.size for rows in constraints) > MAX_CONSTRAINTS:
             raise problem_error("constraints", f"they have more than {MAX_CONSTRAINTS:,} rows, the limit.")
         signed = zip(values.values(), self.signs, strict=True)
@@ -213,21 +241,32 @@ class Model:
         """The user's variables, then each auxiliary one at the value that it stands for."""
         return own if self._stand_in_values is None else np.append(own, self._stand_in_values(own)[0])
 
-    def is_feasible(self, x: Array, tolerance: float = 1e-8) -> bool:
+    def is_feasible(
+        self, x: Array, tolerance: float = 1e-8, limits: tuple[Array, Array] | None = None
+    ) -> bool:
         """Within the bounds, and each row to this share of the size of its terms."""
         (rows, columns), (values, slopes) = self.slope_positions, self.linearised(x)
         g = values[: self.row_count]
         sizes = np.bincount(rows, np.nan_to_num(np.abs(slopes * x[columns]), posinf=0.0), len(values))
-        excess = np.maximum(self.g_lower - g, g - self.g_upper)
+        g_lower, g_upper = limits or (self.g_lower, self.g_upper)
+        excess = np.maximum(g_lower - g, g - g_upper)
         is_inside = np.all((self.lower <= x) & (x <= self.upper))
         return bool(is_inside and np.all(excess <= tolerance * sizes[: self.row_count] + 1e-12))
 
     def named_variables(self, own: Array) -> dict[str, float | list[float]]:
-        values = own.tolist()
         return {
-            declared.name: values[end - 1] if not declared.axes else values[end - len(declared.lower) : end]
-            for declared, end in zip(self.variables, self._ends, strict=True)
+            declared.name: float(own[place].argmax() + 1)
+            if declared.name in self.picks
+            else own[place].tolist()
+            if declared.axes
+            else float(own[place.start])
+            for declared, place in self._places()
         }
+
+    def picked_names(self, own: Array) -> list[str]:
+        return [
+            self.picks[d.name].names[own[at].argmax()] for d, at in self._places() if d.name in self.picks
+        ]
 
     def variable_name(self, index: int) -> str:
         if index >= self.own_size:

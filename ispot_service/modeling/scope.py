@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ispot_protocol.errors import suggestion
+from ispot_protocol.formula import formula_name
 from ispot_protocol.problem import Problem
 from ispot_service.modeling import shapes, terms
-from ispot_service.modeling.axes import Axis, formula_name, unnamed
+from ispot_service.modeling.axes import Axis, unnamed
 from ispot_service.modeling.tables import Table, tables_of
 from ispot_service.modeling.terms import Term
 
@@ -71,8 +72,9 @@ class Data:
 
     def _unknown(self, written: str) -> str:
         problem, (name, _, column) = self.problem, written.partition(".")
-        if column:
-            return f"unknown table '{name}'.{suggestion(name, self.tables)}"
+        if column and not (name in problem.variables and problem.variables[name].one_of):
+            picks = [each for each, variable in problem.variables.items() if variable.one_of]
+            return f"unknown table '{name}'.{suggestion(name, [*self.tables, *picks])}"
         if name in problem.variables or name in problem.definitions or name in problem.objectives:
             return f"'{name}' depends on variables, and a bound or start cannot. Write a constraint."
         for table in self.tables.values():

@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ispot_protocol.errors import problem_error, suggestion
+from ispot_protocol.formula import formula_name
 from ispot_protocol.problem import UNSAVED_FORMULA, Cell
-from ispot_service.modeling.axes import Axis, formula_name
+from ispot_service.modeling.axes import Axis
 from ispot_service.modeling.numeric import Array
 
 _NO_LIMIT = {"inf": np.inf, "∞": np.inf, "-inf": -np.inf, "-∞": -np.inf}
@@ -78,7 +79,7 @@ class Table:
         """The columns that name its rows."""
         if labels and formula_name(labels[0]) == "name" and labels[0] not in unique:
             self.key, keys = labels[:1], [texts[labels[0]], *keys]
-        if labels[1:] and not unique:  # as a lane is named by both its ends
+        elif labels[1:] and not unique:  # as a lane is named by both its ends
             self.key, keys = (
                 labels[:3],
                 [

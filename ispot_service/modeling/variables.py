@@ -24,6 +24,7 @@ class Declared:
     upper: Array
     start: Array
     """NaN where the file gives none."""
+    is_whole: bool
 
     @property
     def rows(self) -> list[str] | None:
@@ -38,11 +39,18 @@ class Declared:
 
 
 def axes_of(name: str, variable: Variable, data: Data) -> Axes:
-    axes = []
-    for over in [variable.over] if isinstance(variable.over, str) else variable.over or []:
+    axes, (key, named) = (
+        [],
+        ("over", variable.over) if variable.one_of is None else ("one_of", variable.one_of),
+    )
+    for over in [named] if isinstance(named, str) else named or []:
         if (table := data.table(over)) is None:
-            hint = ' For several, write a list: ["a", "b"].' if "," in over else suggestion(over, data.tables)
-            raise problem_error(f"variables.{name}.over", f"no table is named '{over}'.{hint}")
+            hint = (
+                ' For several, write a list: ["a", "b"].'
+                if "," in over and key == "over"
+                else suggestion(over, data.tables)
+            )
+            raise problem_error(f"variables.{name}.{key}", f"no table is named '{over}'.{hint}")
         axes.append(table.axis)
     return tuple(axes)
 
@@ -69,8 +77,13 @@ def declare(name: str, variable: Variable, axes: Axes, constants: Compiler) -> D
         return np.full(shape or 1, default if written is None else written, dtype=float).ravel()
 
     lower, upper = amounts("lower", -math.inf), amounts("upper", math.inf)
-    declared = Declared(name, axes, lower, upper, amounts("start", math.nan))
-    for row in np.flatnonzero((lower > upper) | (lower == math.inf) | (upper == -math.inf))[:1]:
+    if variable.type == "binary" or variable.one_of is not None:
+        lower, upper = np.maximum(lower, 0), np.minimum(upper, 1)
+    least, most = (np.ceil(lower - 1e-9), np.floor(upper + 1e-9)) if variable.is_discrete else (lower, upper)
+    declared = Declared(name, axes, least, most, amounts("start", math.nan), variable.is_discrete)
+    for row in np.flatnonzero((least > most) | (lower == math.inf) | (upper == -math.inf))[:1]:
         cause = f"lower ({lower[row]:g}) is above upper ({upper[row]:g})."
+        if lower[row] <= upper[row] and least[row] > most[row]:
+            cause = f"no whole number lies between lower ({lower[row]:g}) and upper ({upper[row]:g})."
         raise problem_error(f"variables.{declared.element(int(row))}", cause)
     return declared

@@ -4,23 +4,31 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ispot_protocol.amounts import significant
 from ispot_protocol.errors import IspotError, suggestion
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
 from ispot_service.modeling.binding import Binding
 from ispot_service.modeling.forcing import Forcing
+from ispot_service.modeling.matrices import is_a_list, listed_values
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
 from ispot_service.solvers.choice import program_for
+from ispot_service.solvers.refusals import refuse_continuous_methods
 from ispot_service.solvers.scip import Prover
 from ispot_service.solvers.single import Attempt, attempts, searched_globally
 from ispot_service.solvers.unbounded import refuse_poles
+from ispot_service.solvers.whole import WholeSolver
+from ispot_service.solvers.whole_optimum import best_value
+
+_PATIENCE = 8
+"""Nobody waits for a question here, so a search in whole numbers gets so many budgets."""
 
 
 @dataclass
 class Optimum:
     status: str
-    """optimal only if the point passed the KKT check."""
+    """optimal only if the point passed the KKT check, or in whole numbers if no gap is left."""
     message: str = ""
     objectives: dict[str, float] = field(default_factory=dict)
     variables: dict[str, float | list[float]] = field(default_factory=dict)
@@ -37,6 +45,9 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
         hint = suggestion(name, problem.objectives) or f" The objectives are {', '.join(problem.objectives)}."
         raise IspotError("invalid_options", f"objective: none is named '{name}'.{hint}")
     whole = Model(problem)
+    if whole.is_whole.any():
+        refuse_continuous_methods(problem, options)
+        return whole, _discrete_optimum(whole, whole.names.index(name))
     # The other objectives have no say, not even in how the problem separates.
     alone = _with_one_objective(problem, name)
     model = Model(alone) if problem.objectives.keys() != {name} else whole
@@ -69,6 +80,26 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
         }
         optimum.variables = model.named_variables(own)
     return whole, optimum
+
+
+def _discrete_optimum(model: Model, objective: int) -> Optimum:
+    """It has no shadow prices: a limit that rises a little changes nothing, or much."""
+    if is_a_list(model):
+        rows, values = listed_values(model)
+        best = np.lexsort((*values.T, values[:, objective]))[0]
+        x, gap = (np.arange(model.size) == rows[best]).astype(float), 0.0
+    else:
+        x, _, gap = best_value(WholeSolver(model, _PATIENCE), objective)
+    found = ((model.objectives(x) + model.offsets) * model.signs + 0.0).tolist()
+    room = f"by up to {significant(gap)}" if gap < np.inf else "by an unknown amount"
+    return Optimum(
+        "gap_not_closed" if gap else "optimal",
+        f"the search used up its budget, and this point might be bettered {room}." if gap else "",
+        {name: value for name, value in zip(model.names, found, strict=True) if np.isfinite(value)},
+        model.named_variables(x),
+        optimality=None if gap else "global",
+        details={"solver": "auto", "gap": gap if gap < np.inf else None},
+    )
 
 
 def _with_one_objective(problem: Problem, name: str) -> Problem:

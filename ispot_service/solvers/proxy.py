@@ -31,3 +31,7 @@ class Proxy:
     def normalised_at(self, z: Array) -> "Proxy":
         """The same preferences, with slopes that add up to one at z."""
         return Proxy(self.slopes / self.slopes_at(z).sum(), self.curvature, self.centre)
+
+
+def balance(count: int) -> Proxy:
+    return Proxy(np.ones(count), np.full(count, 2.0), np.zeros(count))

@@ -14,6 +14,8 @@ from ispot_protocol.messages import (
 )
 from ispot_protocol.options import Options
 from ispot_service.frontier.front import Front
+from ispot_service.solvers.proxy import balance
+from ispot_service.solvers.refusals import refuse_continuous_methods
 from ispot_service.spot.adaptive.method import Adaptive
 from ispot_service.spot.classic.method import Classic
 from ispot_service.spot.opening import choose_primary, first_point
@@ -31,6 +33,7 @@ class Step(NamedTuple):
 def start(front: Front, options: Options, request_id: str) -> Step:
     if front.fault:
         raise front.fault
+    refuse_continuous_methods(front.problem, options)
     front = front.framed(None)
     primary = choose_primary(front, options)
     point, notices = first_point(front, options, primary)
@@ -54,7 +57,7 @@ def start(front: Front, options: Options, request_id: str) -> Step:
     if front.conflicting:
         _method(turn).begin()
     else:
-        turn.finish("no_conflict", {})
+        turn.finish("no_conflict", {}, front.runners_up(balance(front.count), point))
     return _step(turn)
 
 

@@ -1,8 +1,10 @@
 """One step of a dialogue: the state being changed, and the messages being collected."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ispot_protocol.amounts import round_step, significant, with_unit
+from ispot_protocol.amounts import significant, with_unit
 from ispot_protocol.messages import (
     Choice,
     ConfirmImprovement,
@@ -34,6 +36,7 @@ REASONS = {
     "unbounded": "An objective of this model improves without end, so no point is best. See ispot check.",
     "no_conflict": "This point has the best value found for every objective.",
 }
+_RUNNERS_UP = 3
 
 
 class Turn:
@@ -67,7 +70,8 @@ class Turn:
         """Each pair is (gain, pay)."""
         self.state.asked = Asked("answer_mrs", topic, at=at, pairs=pairs)
         asked = [
-            Pair(gain=self._names[gain], pay=self._names[pay], step=self._step(gain)) for gain, pay in pairs
+            Pair(gain=self._names[gain], pay=self._names[pay], step=self.front.step(gain))
+            for gain, pay in pairs
         ]
         self.messages.append(
             RequestMrs(
@@ -75,6 +79,7 @@ class Turn:
                 at=self.front.named(at),
                 pairs=asked,
                 text=text,
+                at_name=self.front.name_at(at, [self.state.point, *self.state.shown]),
                 ranges=self._ranges(at),
             )
         )
@@ -107,7 +112,9 @@ class Turn:
             )
         )
 
-    def finish(self, reason: str, rates: dict[int, float | None]) -> None:
+    def finish(
+        self, reason: str, rates: dict[int, float | None], runners_up: Sequence[ParetoPoint] = ()
+    ) -> None:
         state = self.state
         state.asked = None
         point, is_proven = self.front.proven(state.point)
@@ -115,10 +122,17 @@ class Turn:
             self.notice("A last search found a point that is better than yours and worse in nothing.")
             state.point = point
             self.show_point()
+        neighbours = {
+            j: near for j in self.front.conflicting if (near := self.front.neighbour(point, j, state.shown))
+        }
+        for near in neighbours.values():
+            self._ranges(near.values)
         self.messages.append(
             PreferredSolution(
                 request_id=self._request_id,
-                point=self._present(state.point),
+                point=self._priced_by(neighbours),
+                neighbours={self._names[j]: self._present(near) for j, near in neighbours.items()},
+                runners_up=[self._present(each) for each in runners_up[:_RUNNERS_UP]],
                 iterations=state.iterations,
                 questions=state.questions,
                 reason=reason,
@@ -129,6 +143,13 @@ class Turn:
                 ranges=self._ranges(point.values),
             )
         )
+
+    def _priced_by(self, neighbours: dict[int, ParetoPoint]) -> Point:
+        """The current point, with the trade-off of each step that costs some of the primary objective."""
+        point, primary = self._present(self.state.point), self.state.primary
+        changes = {j: near.values - self.state.point.values for j, near in neighbours.items()}
+        prices = {self._names[j]: float(by[primary] / -by[j]) for j, by in changes.items() if by[primary] > 0}
+        return point.model_copy(update={"tradeoffs": point.tradeoffs | prices})
 
     def reframe(self, span: Array) -> None:
         self.front, self.state.span = self.front.framed(span), span
@@ -144,16 +165,13 @@ class Turn:
         return front.objective_infos(self.state.seen)
 
     def in_words(self, rate: Rate) -> str:
-        step = self._step(rate.gain)
+        step = self.front.step(rate.gain)
         return f"{self._amount(rate.gain, step)} is worth {self._amount(rate.pay, step * (rate.value or 0))}"
 
     def _amount(self, objective: int, amount: float) -> str:
         name = self._names[objective]
         written = self.front.problem.objectives[name]
         return f"{with_unit(significant(amount), written.unit)} of {written.label or name}"
-
-    def _step(self, objective: int) -> float:
-        return round_step(float(self.front.span[objective]))
 
     def _present(self, point: ParetoPoint) -> Point:
         if point not in self._presented:

@@ -312,9 +312,11 @@ def parse(text: str) -> Node:
 def parse_constraint(text: str) -> Chain:
     parser = _Parser(text)
     sides, relations = [parser.value()], list[str]()
-    while parser.next.kind in RELATIONS:
+    while parser.next.kind in (*RELATIONS, "!="):
         relation = parser.take()
-        if relations and (len(relations) > 1 or relation.kind == "==" or relation.kind != relations[0]):
+        if relations and (
+            len(relations) > 1 or relation.kind in ("==", "!=") or relation.kind != relations[0]
+        ):
             raise FormulaError(relation.offset, "a two-sided constraint reads a <= b <= c, or a >= b >= c.")
         relations.append(relation.kind)
         sides.append(parser.value())
@@ -322,6 +324,12 @@ def parse_constraint(text: str) -> Chain:
     if not relations:
         raise FormulaError(parser.next.offset, "a constraint needs '<=', '>=' or '=='.")
     return Chain(tuple(sides), tuple(relations))
+
+
+def formula_name(header: str) -> str:
+    """How a formula spells a header: `Max output (MW)` is `max_output_mw`."""
+    folded = unicodedata.normalize("NFKC", header).casefold()
+    return "_".join("".join(c if unicodedata.category(c)[0] in "LMN" else " " for c in folded).split())
 
 
 def names_in(node: Node) -> Iterator[Name]:

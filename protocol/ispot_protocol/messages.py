@@ -15,7 +15,7 @@ from pydantic import (
 from ispot_protocol.bundled import example
 from ispot_protocol.errors import IspotError
 from ispot_protocol.options import Options
-from ispot_protocol.problem import Problem, Sense
+from ispot_protocol.problem import Kind, Problem, Sense
 from ispot_protocol.validation import Positive, explain
 
 Values = dict[str, float]
@@ -34,6 +34,8 @@ class Point(Wire):
     variables: dict[str, float | list[float]]
     tradeoffs: dict[str, float | None]
     """How much of the primary objective it costs to make each other one a unit better; null if undefined."""
+    name: str = ""
+    """Of the rows that it picks, if the problem has `one_of` variables."""
 
 
 class ObjectiveInfo(Wire):
@@ -47,6 +49,10 @@ class ObjectiveInfo(Wire):
     label: str = ""
     scale: float | None = None
     """The size of the part of the range that is of interest, if that is far smaller than the whole."""
+    whole: bool = False
+    """Whether all its known values are whole numbers, in a discrete problem."""
+    grades: list[str] | None = None
+    """Words to show for the values 1, 2 and so on."""
 
 
 class AxisInfo(Wire):
@@ -62,6 +68,9 @@ class VariableInfo(Wire):
     """The name of each value, for a variable over one table or more."""
     axes: list[AxisInfo] | None = None
     """For a variable over several tables: each in turn. In its flat list the last changes fastest."""
+    type: Kind | Literal["one_of"] = "continuous"
+    alternatives: list[str] | None = None
+    """For `one_of`: the name of each row. The variable's value is a place in this list, from 1."""
 
 
 class Pair(Wire):
@@ -85,6 +94,8 @@ class RequestMrs(Wire):
     pairs: list[Pair]
     text: str = ""
     """Why this is asked, when that is not plain."""
+    at_name: str = ""
+    """The `name` of the point that is asked about."""
     ranges: list[ObjectiveInfo] | None = None
     """The objectives as they now stand, if that differs from session_started."""
 
@@ -223,6 +234,10 @@ class PreferredSolution(Wire):
     """global when the point is proven Pareto optimal."""
     request_id: str = ""
     """An undo with this id reopens the session."""
+    neighbours: dict[str, Point] = Field(default_factory=dict)
+    """In a discrete problem: for each objective, the solution that betters it at least cost to the rest."""
+    runners_up: list[Point] = Field(default_factory=list)
+    """In a choice of one row: those that suit the answers next best."""
     ranges: list[ObjectiveInfo] | None = None
     """The objectives as they now stand, if that differs from session_started."""
 

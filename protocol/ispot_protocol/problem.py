@@ -82,6 +82,7 @@ Table = Annotated[dict[str, list[Cell]], BeforeValidator(_table)]
 UNSAVED_FORMULA = "=(no saved value)"
 """The cell that stands for a workbook's formula that was never calculated."""
 Sense = Literal["minimize", "maximize"]
+Kind = Literal["continuous", "integer", "binary"]
 
 
 class TableFile(Written):
@@ -107,8 +108,22 @@ class Variable(Written):
     """Where the search begins."""
     over: str | list[str] | None = None
     """A table's name, for one value in each of its rows; or several, for each combination of their rows."""
+    type: Kind = "continuous"
+    one_of: str | None = None
+    """A table's name: the variable picks one row, and `variable.column` is that row's cell."""
     unit: str = ""
     label: str = ""
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.type != "continuous" or self.one_of is not None
+
+    @model_validator(mode="after")
+    def _picks_or_counts(self) -> Self:
+        given = [key for key in ("lower", "upper", "start", "over") if getattr(self, key) is not None]
+        if self.one_of is not None and (given or self.type != "continuous"):
+            raise ValueError(f"one_of takes no {[*given, 'type'][0]}. To rule rows out, write a constraint.")
+        return self
 
     @field_validator("over", mode="before")
     @classmethod
@@ -128,6 +143,8 @@ class Objective(Written):
     """A formula to make large."""
     unit: str = ""
     label: str = ""
+    grades: Annotated[list[str], FIRST_FAULT] | None = None
+    """Words to show for the values 1, 2 and so on."""
 
     @model_validator(mode="after")
     def _one_sense(self) -> Self:

@@ -15,7 +15,7 @@ from ispot_protocol.messages import (
     Wire,
 )
 from ispot_protocol.options import Options
-from ispot_protocol.problem import Problem
+from ispot_protocol.problem import Problem, Sense
 from ispot_protocol.validation import FIRST_FAULT
 
 
@@ -75,11 +75,45 @@ class UploadedProblem(Wire):
     """What the files left open, and how they were read."""
 
 
+class Column(Wire):
+    header: str
+    least: float | None = None
+    most: float | None = None
+    """Both are null unless it holds numbers."""
+    grades: list[str] = Field(default_factory=list)
+    """Its words, if it holds only a few."""
+
+
+class Criterion(Wire):
+    column: str
+    sense: Sense
+    grades: Annotated[list[str], FIRST_FAULT] | None = None
+    """The column's words, which count as 1, 2 and so on."""
+
+
+class TableUpload(Wire):
+    """A CSV or xlsx file of alternatives."""
+
+    name: str
+    file: Base64Bytes
+    criteria: Annotated[list[Criterion], FIRST_FAULT] | None = None
+
+
+class UploadedTable(Wire):
+    rows: int
+    named_by: list[str]
+    columns: list[Column]
+    notes: list[str]
+    problem: Problem | None = None
+    """To pick one row by the criteria, if they were given."""
+
+
 class Shift(Wire):
     objective: str
     factor: float
     objectives: Values
     """Where the decision lies if this objective's rate is multiplied by the factor."""
+    name: str = ""
 
 
 class Sensitivity(Wire):

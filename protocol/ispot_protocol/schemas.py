@@ -50,6 +50,7 @@ _ROUTES = [
     _Route(
         "post", "/v1/problems/read", "readProblemFiles", (records.Upload,), 200, (records.UploadedProblem,)
     ),
+    _Route("post", "/v1/tables/read", "readTableFile", (records.TableUpload,), 200, (records.UploadedTable,)),
 ]
 
 
@@ -62,7 +63,7 @@ def _definitions(models: typing.Iterable[type[BaseModel]], home: str) -> Documen
         always = [
             key
             for key in ("type", "request_id", "session_id", "token")
-            if properties.get(key, {}).get("default") is not None
+            if properties.get(key, {}).get("default") is not None and "enum" not in properties[key]
         ]
         for key in always:
             del properties[key]["default"]

@@ -11,6 +11,7 @@ import subprocess
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.clients.test_picking import CSV
 from tests.clients.test_terminal import PLANT
 from tests.support.servers import ISPOT, Server, ispot
 
@@ -202,3 +203,27 @@ def test_a_proxy_that_answers_in_the_servers_place(page, server, status, words):
     page.goto(server.address)
     page.get_by_role("button", name="Start", exact=True).click()
     expect(page.get_by_text(words)).to_be_visible()
+
+
+@pytest.mark.parametrize("is_pasted", [False, True])
+def test_picking_from_a_table(page, server, tmp_path, is_pasted):
+    table = CSV.replace("Quay", "<b>Quay</b>")
+    page.goto(server.url.replace("ws", "http", 1).removesuffix("/v1/ws"))
+    if is_pasted:
+        page.locator("#pasted").fill(table.replace(",", "\t"))
+    else:
+        (tmp_path / "flats.csv").write_text(table)
+        page.locator("#sheet").set_input_files(tmp_path / "flats.csv")
+    page.get_by_role("button", name="Show its columns").click()
+    page.get_by_role("button", name="Start choosing").click()
+    expect(page.locator("#alert")).to_contain_text("Name the columns that matter")
+    for column, way in (("Rent ($)", "minimize"), ("Area", "maximize"), ("Light", "maximize")):
+        page.get_by_label(column, exact=True).select_option(way)
+    for grade in ("Best", "good"):
+        page.get_by_role("button", name=f"Move {grade} up").click()
+    page.get_by_role("button", name="Start choosing").click()
+    expect(page.get_by_role("heading", name="Where you stand: Park")).to_be_visible()
+    page.get_by_role("button", name="Accept the current point").click()
+    expect(
+        page.get_by_role("row", name="<b>Quay</b> area 15, light 1 grade rent 300 $").first
+    ).to_be_visible()

@@ -198,12 +198,16 @@ def test_desdeo_files(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"variables": {"variable_type": "integer"}}, "variables.x_1: ISPOT cannot solve integer variables"),
         ({"objectives": {"simulator_path": "run.py"}}, "objectives.f_1: ISPOT cannot solve simulators"),
-        ({"objectives": {"func": None, "objective_type": "data_based"}}, "objectives.f_1: is data_based"),
+        ({"objectives": {"func": None, "objective_type": "simulator"}}, "ISPOT cannot solve simulators"),
+        ({"objectives": {"scenario_keys": ["dry"]}}, "objectives.f_1: ISPOT cannot solve scenarios"),
         (
-            {"constraints": {"func": ["Floor", "x_1"]}},
-            "constraints.g: ISPOT cannot solve the operator 'Floor'",
+            {"objectives": {"func": None, "objective_type": "data_based"}},
+            "no values in discrete_representation",
+        ),
+        (
+            {"constraints": {"func": ["Gamma", "x_1"]}},
+            "constraints.g: ISPOT cannot solve the operator 'Gamma'",
         ),
     ],
 )
@@ -211,3 +215,69 @@ def test_what_desdeo_has_and_we_cannot_solve_is_refused_by_name(tmp_path, change
     with pytest.raises(IspotError) as caught:
         desdeo(tmp_path, **change)
     assert words in caught.value.message
+
+
+def tensor(rows):
+    return ["List", *(tensor(row) if isinstance(row, list) else row for row in rows)]
+
+
+@pytest.mark.parametrize(
+    ("parts", "ideal"),
+    [
+        (
+            {
+                "constants": [{"symbol": "W", "shape": [3], "values": tensor([2, 3, 4])}],
+                "variables": [
+                    {"symbol": "X", "variable_type": "binary", "shape": [3], "upperbounds": tensor([1, 1, 0])}
+                ],
+                "objectives": [{"symbol": "f", "func": ["Negate", ["MatMul", "W", "X"]]}],
+                "constraints": [{"symbol": "g", "cons_type": "<=", "func": ["Add", ["Sum", "X"], -1.5]}],
+            },
+            {"f": -3},
+        ),
+        (
+            {
+                "constants": [{"symbol": "C", "shape": [2, 2], "values": tensor([[1, 2], [3, 4]])}],
+                "variables": [
+                    {
+                        "symbol": "X",
+                        "shape": [2, 2],
+                        "lowerbounds": tensor([[1, 0.5], [2, 0]]),
+                        "upperbounds": 9,
+                    },
+                    {
+                        "symbol": "Y",
+                        "shape": [2],
+                        "lowerbounds": tensor([None, 2]),
+                        "upperbounds": tensor([7, None]),
+                    },
+                    {"symbol": "n", "variable_type": "integer", "lowerbound": 0.5, "upperbound": 4},
+                ],
+                "objectives": [
+                    {"symbol": "f", "func": ["Add", ["Sum", ["Multiply", "C", "X"]], "n"]},
+                    {"symbol": "g", "func": ["Add", ["At", "X", 2, 1], "Y[2] - Y[1]"]},
+                ],
+            },
+            {"f": 9, "g": -3},
+        ),
+        (
+            {
+                "variables": [{"symbol": "y"}],
+                "objectives": [
+                    {"symbol": "f", "maximize": True, "objective_type": "data_based"},
+                    {"symbol": "g", "func": "y**2"},
+                ],
+                "constraints": [{"symbol": "c", "cons_type": "<=", "func": ["Add", "y", -3]}],
+                "discrete_representation": {
+                    "variable_values": {"y": [2, 3, 4]},
+                    "objective_values": {"f": [5, 8, 9]},
+                },
+            },
+            {"f": 8, "g": 4},
+        ),
+    ],
+)
+def test_desdeo_tensors_whole_numbers_and_data(tmp_path, parts, ideal):
+    (tmp_path / "problem.json").write_text(json.dumps(parts))
+    front = front_of(load_problem(tmp_path / "problem.json"), Options())
+    assert front.named(front.ideal) == pytest.approx(ideal)

@@ -11,13 +11,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ispot_clients.criteria import describe, naming, problem_of
 from ispot_clients.files import desdeo
 from ispot_clients.files.tables import read_table
 from ispot_clients.files.text import collected_notes, decode, read_bytes, table_sources, whole_characters
 from ispot_protocol.bundled import example, example_files
 from ispot_protocol.errors import IspotError, problem_error, suggestion
 from ispot_protocol.problem import Problem, TableFile, checked_problem
-from ispot_protocol.records import Upload, UploadedProblem
+from ispot_protocol.records import TableUpload, Upload, UploadedProblem, UploadedTable
 from ispot_protocol.validation import explain
 
 # What word processors and web pages put in place of plain characters.
@@ -42,7 +43,8 @@ def load_problem(source: str | os.PathLike[str]) -> Problem:
         hint = suggestion(str(source), [*example_files(), *nearby]) or " `ispot examples` lists the examples."
         raise problem_error(str(source), f"there is no such file or example.{hint}")
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods"):
-        cure = f"To write one that uses it: ispot new problem.toml --table {shlex.quote(str(source))}"
+        file = shlex.quote(str(source))
+        cure = f"To choose a row: ispot pick {file}. To build a model on it: ispot new --table {file}"
         raise problem_error(str(source), f"is a table of data, not a problem file. {cure}")
     return _read_problem(str(source), read_bytes(path), lambda name: read_bytes(_beside(path, name)))
 
@@ -80,6 +82,26 @@ def read_upload(body: bytes) -> bytes:
         return UploadedProblem(problem=problem, notes=notes).model_dump_json(exclude_defaults=True).encode()
     finally:
         collected_notes.reset(reset)
+
+
+def read_table_upload(body: bytes) -> bytes:
+    """From a TableUpload to an UploadedTable, as JSON."""
+    try:
+        upload = TableUpload.model_validate_json(body)
+    except ValidationError as error:
+        raise IspotError("invalid_message", explain(error)) from None
+    notes: list[str] = []
+    reset, name = collected_notes.set(notes), PurePath(upload.name).stem
+    try:
+        columns = read_table(name, TableFile(file=upload.name), upload.file)
+        problem = None if upload.criteria is None else problem_of(columns, upload.criteria, name)
+    finally:
+        collected_notes.reset(reset)
+    described, count = [describe(*each) for each in columns.items()], len(next(iter(columns.values())))
+    read = UploadedTable(
+        rows=count, named_by=naming(columns), columns=described, notes=notes, problem=problem
+    )
+    return read.model_dump_json().encode()
 
 
 def _read_problem(name: str, data: bytes, fetch: Callable[[str], bytes]) -> Problem:

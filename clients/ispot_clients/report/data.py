@@ -5,7 +5,7 @@ import io
 import json
 from collections.abc import Iterator
 
-from ispot_clients.wording import Wording, printable
+from ispot_clients.wording import Wording, chosen, printable
 from ispot_protocol.messages import PreferredSolution
 from ispot_protocol.records import Sensitivity, Transcript
 
@@ -44,14 +44,16 @@ def _rows(transcript: Transcript, sensitivity: Sensitivity) -> Iterator[Row]:
             yield "objective", o.name, item, value, o.unit
     for variable in session.variables:
         values = point.variables[variable.name]
-        for row, each in zip(
-            variable.rows or [""], values if isinstance(values, list) else [values], strict=True
-        ):
+        names = [name for _, name in chosen(variable, point)] if variable.alternatives else variable.rows
+        for row, each in zip(names or [""], values if isinstance(values, list) else [values], strict=True):
             yield "variable", variable.name, row, each, variable.unit
     for name, price in point.tradeoffs.items():
         yield "tradeoff", name, session.primary, price, ""
     if isinstance(last, PreferredSolution):
         yield from (("rate", name, session.primary, rate, "") for name, rate in last.rates.items())
+        others = [("runner_up", other.name, other) for other in last.runners_up]
+        for section, title, other in others + [("neighbour", *each) for each in last.neighbours.items()]:
+            yield from ((section, title, n, v, words.objectives[n].unit) for n, v in other.objectives.items())
         yield from (("binding", name, "", None, "") for name in last.binding)
         yield "result", "reason", last.reason, last.text, ""
     else:

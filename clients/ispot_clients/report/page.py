@@ -10,6 +10,7 @@ from ispot_clients.wording import (
     NO_SINGLE_PRICE,
     Wording,
     binding_in_words,
+    chosen,
     variable_rows,
     variable_value,
 )
@@ -41,7 +42,12 @@ def as_html(transcript: Transcript, sensitivity: Sensitivity) -> str:
     sections = [
         tag(
             "div.columns",
-            tag("section.card.lead", tag("h2", "Outcome"), gauges(words, values), tag("p.muted", verdict)),
+            tag(
+                "section.card.lead",
+                tag("h2", transcript.current.point.name or "Outcome"),
+                gauges(words, values),
+                tag("p.muted", verdict),
+            ),
             card("The path to it", path_plot(words, session.front, path)),
         ),
         tag(
@@ -75,10 +81,12 @@ def as_html(transcript: Transcript, sensitivity: Sensitivity) -> str:
 
 
 def _variables(transcript: Transcript) -> Content:
+    point = transcript.current.point
     rows = [
-        (label, variable_value(info, value))
+        row
         for info in transcript.session.variables
-        for label, value in variable_rows(info, transcript.current.point)
+        for row in chosen(info, point)
+        or [(label, variable_value(info, value)) for label, value in variable_rows(info, point)]
     ]
     rest = (
         tag("p.muted.small", f"The CSV report lists all {len(rows):,} rows.") if rows[_MOST_ROWS:] else None
@@ -94,6 +102,7 @@ def _reasons(transcript: Transcript, words: Wording, result: PreferredSolution) 
     others = some(binding_in_words(transcript.session.variables, unwritten), most=30, separator="; ")
     return [
         tag("p", "No objective can get better from here unless another gets worse."),
+        *(table(*each) for each in words.alternatives(result)),
         table([f"Trade-offs, in {words.noun(primary)}", "Costs here", "Worth to the decision maker"], prices)
         if prices
         else None,
@@ -102,7 +111,7 @@ def _reasons(transcript: Transcript, words: Wording, result: PreferredSolution) 
         else None,
         table(["Binding constraint", "Formula"], formulas) if formulas else None,
         tag("p", f"Binding limits: {others}.") if others else None,
-        None if result.binding else tag("p", "No constraint binds."),
+        None if result.binding or result.neighbours else tag("p", "No constraint binds."),
         tag("p.muted.small", LOCAL_OPTIMALITY) if result.optimality == "local" else None,
     ]
 
@@ -117,7 +126,8 @@ def _shifts(transcript: Transcript, words: Wording, sensitivity: Sensitivity) ->
     rows = [
         [
             f"{words.label(shift.objective)} were worth "
-            f"{abs(shift.factor - 1):.0%} {'more' if shift.factor > 1 else 'less'}",
+            f"{abs(shift.factor - 1):.0%} {'more' if shift.factor > 1 else 'less'}"
+            + (f": {shift.name}" if shift.name else ""),
             *(change(name, value) for name, value in shift.objectives.items()),
         ]
         for shift in sensitivity.shifts

@@ -58,7 +58,9 @@ class Audience:
     def show_current(self) -> None:
         assert self.current
         title = f"After move {self.current.iteration}" if self.current.iteration else "Starting point"
-        self.screen.show(views.point(self.words, title, self.current.point.objectives))
+        self.screen.show(
+            views.point(self.words, title, self.current.point.objectives, self.current.point.name)
+        )
 
     def show_result(self, result: PreferredSolution) -> None:
         assert self.session

@@ -55,9 +55,9 @@ class Quit(Exception):
 
 
 class Person(DecisionMaker):
-    def __init__(self, audience: Audience, bookmarks: Bookmarks) -> None:
+    def __init__(self, audience: Audience, bookmarks: Bookmarks, keyboard: Keyboard | None = None) -> None:
         self._audience, self._screen, self._bookmarks = audience, audience.screen, bookmarks
-        self._keyboard = Keyboard()
+        self._keyboard = keyboard or Keyboard()
         self._history: list[Exchange] = []
         self._in_part: list[tuple[Pair, float | None]] = []
         """What has been typed of the open request."""
@@ -79,7 +79,14 @@ class Person(DecisionMaker):
         self._screen.show(request.text and text(request.text, "yellow"))
         audience.follow(request)
         if request.at != audience.current.point.objectives:
-            self._screen.show(views.point(audience.words, "Suppose you were here", request.at))
+            self._screen.show(
+                views.point(
+                    audience.words,
+                    "Suppose you had" if request.at_name else "Suppose you were here",
+                    request.at,
+                    request.at_name,
+                )
+            )
         # A request is answered as a whole, so the part typed so far is kept here.
         session = audience.session.session_id
         rates = self._bookmarks.draft(session, request.request_id) or self._all_but_the_undone(request)
@@ -158,8 +165,9 @@ class Person(DecisionMaker):
 
     async def compare(self, request: ConfirmImprovement) -> Preference | Command:
         self._audience.follow(request)
+        a, b = request.current, request.candidate
         self._screen.show(
-            views.comparison(self._audience.words, request.current.objectives, request.candidate.objectives)
+            views.comparison(self._audience.words, a.objectives, b.objectives, (a.name, b.name))
         )
         side = await self._prompt("Which do you prefer, A or B?", "a · b · = about the same", _side)
         self._record(

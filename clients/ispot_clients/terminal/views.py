@@ -11,6 +11,7 @@ from ispot_clients.wording import (
     NO_SINGLE_PRICE,
     Wording,
     binding_in_words,
+    chosen,
     variable_rows,
     variable_value,
 )
@@ -40,7 +41,7 @@ def _change(words: Wording, name: str, before: Values, after: Values) -> Text:
     return text(f"{size} {way}".strip(), _STYLES[way])
 
 
-def point(words: Wording, title: str, values: Values) -> RenderableType:
+def point(words: Wording, title: str, values: Values, named: str = "") -> RenderableType:
     rows = [
         (
             words.heading(name),
@@ -51,10 +52,13 @@ def point(words: Wording, title: str, values: Values) -> RenderableType:
         )
         for name, objective in words.objectives.items()
     ]
-    return table([title, ">Value", ">Worst", "", "Best"], rows)
+    headers = [">Value", ">Worst", "", "Best"]
+    if named:
+        return Group(text(f"{title}: {named}", "bold"), table(["", *headers], rows))
+    return table([title, *headers], rows)
 
 
-def comparison(words: Wording, a: Values, b: Values) -> RenderableType:
+def comparison(words: Wording, a: Values, b: Values, names: tuple[str, str] = ("", "")) -> RenderableType:
     rows = [
         (
             words.heading(name),
@@ -66,7 +70,8 @@ def comparison(words: Wording, a: Values, b: Values) -> RenderableType:
         for name in words.objectives
         if name in b
     ]
-    return table(["", ">A (now)", ">B (new)", "B: worst–best", ">B is"], rows)
+    named = [text(f"{side}: {name}", "bold") for side, name in zip("AB", names, strict=True) if name]
+    return Group(*named, table(["", ">A (now)", ">B (new)", "B: worst–best", ">B is"], rows))
 
 
 def history(
@@ -86,6 +91,9 @@ def variables(infos: list[VariableInfo], at: Point) -> RenderableType:
 
 
 def _variable(info: VariableInfo, at: Point) -> Iterator[tuple[str, str]]:
+    if choice := chosen(info, at):
+        yield from choice
+        return
     rows = variable_rows(info, at)
     values = [value for _, value in rows]
     if len(rows) > _MOST_ROWS:
@@ -101,8 +109,9 @@ def _variable(info: VariableInfo, at: Point) -> Iterator[tuple[str, str]]:
 def result(session: SessionStarted, solution: PreferredSolution) -> list[RenderableType]:
     words = Wording(solution.ranges or session.objectives)
     blocks = [
-        point(words, "Preferred solution", solution.point.objectives),
-        variables(session.variables, solution.point),
+        point(words, "Preferred solution", solution.point.objectives, solution.point.name),
+        *([] if solution.runners_up else [variables(session.variables, solution.point)]),
+        *(table(*each) for each in words.alternatives(solution)),
     ]
     if prices := list(words.tradeoffs(solution, session.primary)):
         blocks.append(
@@ -111,9 +120,10 @@ def result(session: SessionStarted, solution: PreferredSolution) -> list[Rendera
     binding = [[line] for line in binding_in_words(session.variables, solution.binding)]
     if binding[_MOST_ROWS:]:
         binding[_MOST_ROWS - 1 :] = [[f"and {len(binding) - _MOST_ROWS + 1:,} more"]]
-    blocks.append(
-        table(["Binding constraints and bounds"], binding) if binding else text("No constraint binds.")
-    )
+    if binding or not (solution.neighbours or solution.point.name):
+        blocks.append(
+            table(["Binding constraints and bounds"], binding) if binding else text("No constraint binds.")
+        )
     notes = [
         f"Why it stopped: {solution.text}",
         f"Questions: {solution.questions}. Moves: {solution.iterations}.",

@@ -53,7 +53,7 @@ export class Questions {
       request.pairs.length > 1 && html("p", { class: "muted small" }, `Part ${done + 1} of ${request.pairs.length}`),
       request.text && html("p", { class: "note" }, request.text),
       isElsewhere && html("div", { class: "note" },
-        table(["Suppose you were here", ""], objectives.map((o) => [o.label, o.value(request.at[o.name])]))),
+        table([request.at_name ? `Suppose you had ${request.at_name}` : "Suppose you were here", ""], objectives.map((o) => [o.label, o.value(request.at[o.name])]))),
     ];
   }
 
@@ -72,7 +72,7 @@ export class Questions {
         }
       };
       return html("form", { onsubmit },
-        html("div", { class: "row" }, input, html("span", {}, pay.unit), html("button", { class: "primary" }, "Answer")), hint,
+        html("div", { class: "row" }, input, html("span", {}, pay.unit || (pay.grades && "grades")), html("button", { class: "primary" }, "Answer")), hint,
         html("div", { class: "row" },
           button("Choose between offers instead", () => resolve(BY_CHOICES)), button("Can’t say", () => resolve(null))));
     }, place);
@@ -91,7 +91,7 @@ export class Questions {
       if (refused <= 1.5 * paid || choices.length >= 8) return amount;
       const offer = { [gain.name]: at[gain.name] + gain.sign * pair.step, [pay.name]: at[pay.name] - pay.sign * amount };
       const side = await this.#prompt("Suppose you could have either. A or B?", (resolve) =>
-        sides([gain, pay], at, offer, resolve,
+        sides([gain, pay], at, offer, resolve, [],
           button("Type an amount instead", () => resolve(BY_AMOUNT)), button("Can’t say", () => resolve(paid && refused < Infinity ? "equal" : null))),
       { ...place, canUndo: place.canUndo || stride > 0 });
       if (side === UNDO && stride) choices.pop();
@@ -103,7 +103,7 @@ export class Questions {
 
   async #comparison({ current, candidate }) {
     const side = await this.#prompt("Which do you prefer?", (resolve) =>
-      sides(this.session.objectives, current.objectives, candidate.objectives, resolve));
+      sides(this.session.objectives, current.objectives, candidate.objectives, resolve, [current.name, candidate.name]));
     return typeof side === "string" ? { type: "answer_improvement", prefer: side } : side;
   }
 
@@ -116,7 +116,7 @@ export class Questions {
   }
 }
 
-function sides(objectives, a, b, resolve, ...more) {
+function sides(objectives, a, b, resolve, names, ...more) {
   const side = (letter, title, values, prefer) => html("div", { class: "side" },
     html("h3", {}, `${letter} · ${title}`),
     html("dl", {}, objectives.map((objective) => {
@@ -129,7 +129,7 @@ function sides(objectives, a, b, resolve, ...more) {
     })),
     button(`Prefer ${letter}`, () => resolve(prefer), { class: "primary" }));
   return [
-    html("div", { class: "sides" }, side("A", "Stay", a, "current"), side("B", "Move", b, "candidate")),
+    html("div", { class: "sides" }, side("A", names[0] || "Stay", a, "current"), side("B", names[1] || "Move", b, "candidate")),
     html("div", { class: "row" }, button("About the same", () => resolve("equal")), more),
   ];
 }

@@ -26,7 +26,7 @@ export class Session {
 
   #receive(message) {
     if (message.type === "session_started") this.#begin(message);
-    else if (message.type === "present_point") this.current = message.point.objectives;
+    else if (message.type === "present_point") Object.assign(this, { current: message.point.objectives, name: message.point.name });
     else if (message.type === "progress") say(message.done === null ? "alert" : "status", message.text);
     else if (message.type === "error") this.#refused(message);
     else if (message.request_id) this.#advance(message);
@@ -72,7 +72,7 @@ export class Session {
       .filter((values, index, all) => JSON.stringify(values) !== JSON.stringify(all[index + 1]));
     const chart = pathChart(this.objectives, this.front, path, offer);
     this.#right.replaceChildren(...[
-      card(isOver ? "Outcome" : "Where you stand", gauges(this.objectives, this.current, offer),
+      card([isOver ? "Outcome" : "Where you stand", this.name && `: ${this.name}`], gauges(this.objectives, this.current, offer),
         this.warnings.map((warning) => html("p", { class: "muted small" }, warning))),
       chart && card("The path so far", chart),
     ].filter(Boolean));

@@ -1,5 +1,6 @@
 // The page without a link: start from an example, or from files.
 
+import { columnsCard } from "./columns.js";
 import { button, card, html, say } from "./dom.js";
 
 async function call(path, body, key) {
@@ -28,22 +29,33 @@ export async function welcome() {
   const files = html("input", { type: "file", id: "files", multiple: "", accept: ".toml,.json,.csv,.tsv,.txt,.xlsx" });
   const form = html("fieldset", { class: "columns" });
 
-  // Over HTTP, because a browser's WebSocket cannot carry an API key.
-  async function start(read) {
-    form.disabled = true;
+  const sheet = html("input", { type: "file", id: "sheet", accept: ".csv,.tsv,.txt,.xlsx" });
+  const pasted = html("textarea", { id: "pasted", rows: 4, oninput: () => (sheet.value = "") });
+  const asking = html("fieldset", { class: "criteria" }), main = document.getElementById("main");
+
+  async function busy(work) {
+    form.disabled = asking.disabled = true;
     say("alert");
     say("status", "Preparing…");
-    try {
-      const { problem, notes = [] } = await read();
-      const [started] = (await call("v1/sessions", { type: "start_session", problem }, key.value)).messages;
-      sessionStorage.setItem("notes", notes.join("\n"));
-      location.hash = `${started.session_id}.${started.token}`;
-    } catch (error) {
-      say("alert", error.message);
-    }
+    await work().catch((error) => say("alert", error.message));
     say("status");
-    form.disabled = false;
+    form.disabled = asking.disabled = false;
   }
+
+  // Over HTTP, because a browser's WebSocket cannot carry an API key.
+  const start = (read) => busy(async () => {
+    const { problem, notes = [] } = await read();
+    const [started] = (await call("v1/sessions", { type: "start_session", problem }, key.value)).messages;
+    sessionStorage.setItem("notes", notes.join("\n"));
+    location.hash = `${started.session_id}.${started.token}`;
+  });
+
+  const showColumns = () => busy(async () => {
+    const [name, file] = await base64(sheet.files[0] ?? new File([pasted.value], "Pasted table"));
+    const read = (criteria) => call("v1/tables/read", { name, file, criteria }, key.value);
+    asking.replaceChildren(columnsCard(await read(), (criteria) => start(() => read(criteria)), () => main.replaceChildren(form)));
+    main.replaceChildren(asking);
+  });
 
   const upload = async () =>
     call("v1/problems/read", { files: Object.fromEntries(await Promise.all([...files.files].map(base64))) }, key.value);
@@ -53,8 +65,12 @@ export async function welcome() {
       button([html("strong", {}, name), html("span", { class: "muted small" }, description)], () => start(() => ({ problem: name })))))),
     html("div", { class: "stack" },
       needsKey && card("This server needs an API key", html("label", { for: "key" }, "Key "), key),
+      card("Pick one from a table",
+        html("label", { for: "sheet" }, "Choose a CSV or xlsx file with an alternative in each row,"), html("div", { class: "row" }, sheet),
+        html("label", { for: "pasted" }, "or paste its cells, with their headers."), pasted,
+        html("div", { class: "row" }, button("Show its columns", showColumns, { class: "primary" }))),
       card("Use your own problem",
         html("label", { for: "files" }, "Choose a problem file (TOML or JSON) together with its tables (CSV or xlsx)."),
         html("div", { class: "row" }, files, button("Start", () => start(upload), { class: "primary" })))));
-  document.getElementById("main").replaceChildren(form);
+  main.replaceChildren(form);
 }

@@ -18,13 +18,15 @@ export class Objective {
   }
 
   number(value, digits = 4) {
+    if (this.grades?.[value - 1]) return this.grades[value - 1];
+    if (this.whole && Number.isInteger(value)) return grouped(String(value));
     if (this.span <= 1e-12 * Math.abs(value) || this.span < 1e-7) return significant(value, 6);
     return grouped(value.toFixed(Math.max(0, digits - 1 - magnitude(this.span))).replace(/^-(?=[0.]*$)/, ""));
   }
 
   value = (value) => `${this.number(value)} ${this.unit}`.trim();
 
-  amount = (amount) => `${significant(amount)} ${this.unit}`.trim();
+  amount = (amount) => `${significant(amount)} ${this.unit || (this.grades ? `grade${amount === 1 ? "" : "s"}` : "")}`.trim();
 
   // 0 at the worst and 1 at the best; in logarithms where the worst dwarfs all that is of interest.
   goodness(value) {

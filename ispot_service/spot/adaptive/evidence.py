@@ -93,4 +93,4 @@ def rivals(front: Front, belief: Belief, best: ParetoPoint) -> list[ParetoPoint]
         / math.sqrt(1 - 1 / len(live))
     )
     found = (front.descend(proxy.tilted(shift), best, roughly=True) for shift in shifts)
-    return [point for point in found if point]
+    return [point for point in found if point] + front.contenders(proxy)

@@ -28,13 +28,18 @@ class Adaptive:
         self._turn.ask_rates(self._state.point.values, [(j, self._state.primary) for j in self._turn.others])
 
     def finish(self, reason: str) -> None:
-        slopes = (
-            self._belief.proxy_at(self._turn.front.z(self._state.point.values)).slopes / self._turn.front.span
-        )
+        front, point = self._turn.front, self._state.point
+        proxy = self._belief.proxy_at(front.z(point.values))
+        slopes, rivals = proxy.slopes / front.span, front.runners_up(proxy, point)
+        if rivals:
+            now = Situation(self._turn, self._belief)
+            rivals.sort(key=now.expected_gain, reverse=True)
         told = {j for rate in self._known.rates if rate.value for j in (rate.gain, rate.pay)}
         primary = self._state.primary
         self._turn.finish(
-            reason, {j: float(slopes[j] / max(slopes[primary], 1e-200)) for j in told if primary in told}
+            reason,
+            {j: float(slopes[j] / max(slopes[primary], 1e-200)) for j in told if primary in told},
+            rivals,
         )
 
     def on_rates(self, answers: list[Rate], topic: str) -> None:

@@ -110,5 +110,8 @@ def _most_telling_rates(now: Situation) -> tuple[ParetoPoint, list[Pair], float,
 
 def _ask_rates(now: Situation, at: ParetoPoint, pairs: list[Pair], text: str = "") -> bool:
     if pairs:
+        if now.front.is_discrete and at is not now.state.point:
+            at = now.front.vetted(at)
+            now.turn.remember(at)
         now.turn.ask_rates(at.values, pairs, text=text)
     return bool(pairs)

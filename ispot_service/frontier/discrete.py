@@ -1,0 +1,68 @@
+"""What the fronts of lists and of models with whole numbers share: they have gaps, and no slopes."""
+
+import copy
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from ispot_protocol.amounts import round_step
+from ispot_protocol.messages import ObjectiveInfo, Point, VariableInfo
+from ispot_service.frontier.front import Front
+from ispot_service.frontier.points import ParetoPoint
+from ispot_service.frontier.presenting import variable_infos
+from ispot_service.modeling.model import Model
+from ispot_service.modeling.numeric import Array
+
+CONTENDERS = 24
+_DWARFED = 0.01
+
+
+class DiscreteFront(Front):
+    is_discrete = True
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model.problem)
+        self.model = model
+
+    def take_ranges(self, values: Array) -> None:
+        """From the values of the known points. A few far worse than the rest set no unit."""
+        self.ideal, self.nadir = values.min(axis=0), values.max(axis=0)
+        ranges, noise = self.nadir - self.ideal, 1e-11 * np.abs(values).max(axis=0)
+        varying = np.flatnonzero(ranges > noise).tolist()
+        self.conflicting = varying if varying[1:] else []
+        usual = np.quantile(values - self.ideal, 0.75, axis=0, method="lower")
+        self.span = np.where((noise < usual) & (usual < _DWARFED * ranges), 2 * usual, ranges)
+        self.span = np.where(ranges > noise, self.span, np.maximum(1e-2 * np.abs(self.ideal), 1e-2))
+        gaps = np.diff(np.sort(values, axis=0), axis=0)
+        self._least_gaps = np.where(gaps > noise, gaps, np.inf).min(axis=0, initial=np.inf)
+        self._is_whole = (np.abs(values - values.round()) <= noise).all(axis=0)
+
+    def framed(self, span: Array | None) -> Self:
+        view = copy.copy(self)
+        view.span = self.span if span is None else span
+        return view
+
+    def step(self, objective: int) -> float:
+        step, gap = round_step(float(self.span[objective])), float(self._least_gaps[objective])
+        return max(step, float(f"{gap:.2g}") if gap < np.inf else 0.0)
+
+    def objective_infos(self, seen: Sequence[Array] = ()) -> list[ObjectiveInfo]:
+        infos = zip(super().objective_infos(seen), self._is_whole.tolist(), strict=True)
+        return [info.model_copy(update={"whole": is_whole}) for info, is_whole in infos]
+
+    def variable_infos(self) -> list[VariableInfo]:
+        return variable_infos(self.model)
+
+    def _point(self, x: Array, values: Array) -> ParetoPoint:
+        return ParetoPoint(x, values, 1 / self.span, np.zeros(0))
+
+    def _presented(
+        self, point: ParetoPoint, variables: dict[str, float | list[float]], primary: int
+    ) -> Point:
+        return Point.model_construct(
+            objectives=self.named(point.values),
+            variables=variables,
+            tradeoffs={name: None for j, name in enumerate(self.names) if j != primary},
+            name=self.name_of(point),
+        )

@@ -1,0 +1,247 @@
+"""The front of a model with whole numbers.
+
+Weighted sums sketch it. A proxy is minimised exactly, under tangents, and so reaches the points that no
+weighted sum finds. Before a point is shown, one more search looks for a point that dominates it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ispot_protocol.amounts import significant, with_unit
+from ispot_protocol.messages import Point
+from ispot_service.frontier.discrete import CONTENDERS, DiscreteFront
+from ispot_service.frontier.dominance import undominated
+from ispot_service.frontier.payoff import Report
+from ispot_service.frontier.points import ParetoPoint
+from ispot_service.modeling.binding import Binding
+from ispot_service.modeling.model import Model
+from ispot_service.modeling.numeric import Array
+from ispot_service.modeling.scaling import scaling_near
+from ispot_service.solvers.proxy import Proxy, balance
+from ispot_service.solvers.whole import Cut, Goal, WholeSolver
+from ispot_service.solvers.whole_optimum import best_value
+
+_SKETCH_WORK, _SKETCH_POINTS = 1.0, 12
+"""The sketch ends after this many budgets of a search, or this many aims for each objective."""
+_LEAST_WEIGHT = 0.01
+_TANGENTS = np.array([-1, -0.6, -0.35, -0.2, -0.1, -0.04, 0, 0.04, 0.1, 0.2, 0.35, 0.6, 1])
+"""In z, from the best known point."""
+_MOST_ROUNDS = 4
+_NEAR_ENOUGH = 1e-5
+_MOST_PROOFS_KEPT = 2000
+
+
+class WholeFront(DiscreteFront):
+    is_global = False
+
+    def __init__(self, model: Model, report: Report) -> None:
+        super().__init__(model)
+        self._solver, self._bests, steps = WholeSolver(model), [], self.count + 2
+        self._proofs: dict[bytes, tuple[ParetoPoint, bool]] = {}
+        self._found: list[ParetoPoint] = []
+        for j, name in enumerate(self.names):
+            report(f"Finding the best value of {name}", j, steps)
+            self._bests.append(best_value(self._solver, j))
+        self.has_proven_ideal = not any(best.gap for best in self._bests)
+        report("Finding the worst values", self.count, steps)
+        self.take_ranges(np.array([self._values(best.x) for best in self._bests]))
+        self.sample = []
+        self._absorb([self.vetted(self._at(best.x)) for best in self._bests])
+        if self.conflicting or self.count > 2:  # with more than two, ties can hide a conflict
+            report("Mapping the Pareto front", self.count + 1, steps)
+            self._sketch()
+        self.corners = [
+            min(self.sample, key=lambda point: (point.values[j], self.z(point.values).sum()))
+            for j in range(self.count)
+        ]
+        self.balanced = self.sample[0]
+        if self.conflicting:
+            self.balanced = self.best_for(balance(self.count), self.balanced)
+            self._absorb([self.balanced])
+        self._proofs.clear()  # they were made in other units
+
+    def _sketch(self) -> None:
+        rng, stop = np.random.default_rng(0), self._solver.backend.work + _SKETCH_WORK
+        for aim in range(min(_SKETCH_POINTS * self.count, 60)):
+            if self._solver.backend.work >= stop:
+                break
+            shares = rng.dirichlet(np.full(self.count, 0.7)) if aim else np.full(self.count, 1 / self.count)
+            if 0 < aim <= self.count > 2:  # where one objective has no say, it is at its worst
+                shares = 1.0 - np.eye(self.count)[aim - 1]
+            if self.count == 2 and len(self.sample) > 1:
+                self._absorb([self._at_a_level(aim)])
+                continue
+            weights = shares + _LEAST_WEIGHT
+            start = min(self.sample, key=lambda point: weights @ self.z(point.values))
+            found = self._solver.minimise(self._goal(weights, start=start))
+            if found.x is not None:
+                point = self._at(found.x)
+                self._absorb([point if self._solver.is_proven(found) else self.vetted(point)])
+
+    def _at_a_level(self, aim: int) -> ParetoPoint:
+        """With two objectives: the best point up to a level, which also reaches into hollows."""
+        level = self.ideal[1] + (self.nadir[1] - self.ideal[1]) * ((0.5 + 0.618 * aim) % 1) ** 1.5
+        return self.constrained(0, np.array([np.inf, level]), self.sample[0]) or self.sample[0]
+
+    def _absorb(self, points: list[ParetoPoint]) -> None:
+        points = [*self.sample, *points]
+        kept = undominated(self.z(np.array([point.values for point in points])), np.full(self.count, 1e-11))
+        self.sample = [points[index] for index in kept]
+        self.take_ranges(np.array([point.values for point in self.sample]))
+
+    def _values(self, x: Array) -> Array:
+        values: Array = self.model.objectives(x) + self.model.offsets
+        return values
+
+    def _at(self, x: Array) -> ParetoPoint:
+        return self._point(x, self._values(x))
+
+    def _goal(
+        self,
+        weights: Array,
+        caps: Array | None = None,
+        cuts: Sequence[Cut] = (),
+        start: ParetoPoint | None = None,
+    ) -> Goal:
+        origin = self.ideal - self.model.offsets
+        return Goal(origin, self.span, weights, caps, tuple(cuts), start.x if start else None)
+
+    def framed(self, span: Array | None) -> Self:
+        view = super().framed(span)
+        view._found = []  # so that no step depends on what this worker did before
+        return view
+
+    @property
+    def warnings(self) -> list[str]:
+        found = list(self.model.notes)
+        for j, (name, best) in enumerate(zip(self.names, self._bests, strict=True)):
+            if best.gap:
+                gap = significant(best.gap - best.value - self.model.offsets[j] + self.ideal[j])
+                unit = self.problem.objectives[name].unit
+                room = f"by up to {with_unit(gap, unit)}" if best.gap < np.inf else "by an unknown amount"
+                found.append(
+                    f"The search for the best {name} used up its budget: it might be bettered {room}."
+                )
+        if self.names[1:] and not self.conflicting:
+            proven = "No objectives conflict: one point is best in all of them."
+            found.append(
+                proven if self.has_proven_ideal else "One point is the best found in every objective."
+            )
+        return found
+
+    @property
+    def size(self) -> int:
+        return self.model.size
+
+    def _ranked(self, proxy: Proxy, more: Sequence[ParetoPoint]) -> list[ParetoPoint]:
+        pool = [*more, *self._found, *self.sample]
+        order = np.argsort(proxy.loss(self.z(np.array([point.values for point in pool]))), kind="stable")
+        return [pool[index] for index in order.tolist()]
+
+    def contenders(self, proxy: Proxy) -> list[ParetoPoint]:
+        return self._ranked(proxy, ())[:CONTENDERS] if self._found else []
+
+    def descend(self, proxy: Proxy, origin: ParetoPoint, *, roughly: bool = False) -> ParetoPoint | None:
+        return self._ranked(proxy, [origin])[0] if roughly else self.best_for(proxy, origin)
+
+    def best_for(self, proxy: Proxy, near: ParetoPoint, known: Sequence[ParetoPoint] = ()) -> ParetoPoint:
+        best = first = self._ranked(proxy, [near, *known])[0]
+        centre = self.z(best.values)
+        proxy = proxy.normalised_at(centre)
+        zero = proxy.slopes_at(centre) / proxy.curvature
+
+        def tangents(z: Array) -> list[Cut]:
+            slopes = proxy.slopes_at(z)
+            heights = slopes / proxy.curvature - zero - slopes * z
+            each = enumerate(zip(slopes.tolist(), heights.tolist(), strict=True))
+            return [Cut(j, slope, height) for j, (slope, height) in each if slope < 1e4 and z[j] > -0.1]
+
+        cuts = [cut for offset in _TANGENTS for cut in tangents(centre + offset)]
+        weights = np.full(self.count, 1e-6)
+        for _ in range(_MOST_ROUNDS):
+            found = self._solver.minimise(self._goal(weights, None, cuts, best))
+            if found.x is None or np.array_equal(found.x, best.x):
+                break
+            point = self._at(found.x)
+            z = self.z(point.values)
+            if proxy.loss(z) < proxy.loss(self.z(best.values)) - 1e-9:
+                best = point
+            slack = proxy.loss(self.z(best.values)) - zero.sum() + weights @ z - found.cost
+            if slack <= _NEAR_ENOUGH or not self._solver.is_proven(found):
+                break
+            cuts += tangents(z)
+        if best is not first:
+            best = self.vetted(best)
+            self._found = [*self._found[-CONTENDERS:], best]
+        return best
+
+    def constrained(
+        self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
+    ) -> ParetoPoint | None:
+        caps = np.where(np.arange(self.count) == primary, np.inf, self.z(levels) + 1e-10)
+        return self._searched(self._goal(np.eye(self.count)[primary], caps), known)
+
+    def neighbour(
+        self, point: ParetoPoint, objective: int, known: Sequence[ParetoPoint]
+    ) -> ParetoPoint | None:
+        z, caps = self.z(point.values), np.full(self.count, np.inf)
+        least = (
+            self.step(objective) / self.span[objective]
+            if self._solver.is_mixed
+            else 10 * self._solver.backend.gap
+        )
+        caps[objective] = max(z[objective] - least, 1e-10)
+        cuts = [cut for j in range(self.count) for cut in (Cut(j, 0.0, 0.0), Cut(j, 1.0, -float(z[j])))]
+        is_at_its_best = z[objective] < 10 * self._solver.backend.gap
+        return (
+            None
+            if is_at_its_best
+            else self._searched(self._goal(np.full(self.count, 1e-4), caps, cuts), known)
+        )
+
+    def _searched(self, goal: Goal, known: Sequence[ParetoPoint]) -> ParetoPoint | None:
+        assert goal.caps is not None
+        within = [point for point in (*self.sample, *known) if (self.z(point.values) <= goal.caps).all()]
+        start = min(within, key=lambda point: goal.cost(self.z(point.values)), default=None)
+        x = self._solver.minimise(replace(goal, start=start.x if start else None)).x
+        if start and x is start.x:
+            return start
+        return None if x is None else self.vetted(self._at(x))
+
+    def is_dominated(self, point: ParetoPoint, known: Sequence[ParetoPoint]) -> bool:
+        excess = self.z(point.values) - self.z(np.array([each.values for each in (*self.sample, *known)]))
+        return bool(
+            ((excess >= -1e-11).all(axis=1) & (excess.max(axis=1) > 10 * self._solver.backend.gap)).any()
+        )
+
+    def vetted(self, point: ParetoPoint) -> ParetoPoint:
+        return self.proven(point)[0]
+
+    def proven(self, point: ParetoPoint) -> tuple[ParetoPoint, bool]:
+        key = point.x.tobytes() + self.span.tobytes()
+        if key not in self._proofs:
+            if len(self._proofs) > _MOST_PROOFS_KEPT // (1 + self.size // 1000):
+                self._proofs.clear()
+            z = self.z(point.values)
+            found = self._solver.minimise(self._goal(np.ones(self.count), z + 1e-10, start=point))
+            is_better = found.x is not None and found.cost < z.sum() - self._solver.backend.gap / 10
+            best = self._at(found.x) if is_better and found.x is not None else point
+            self._proofs[key] = self._proofs[best.x.tobytes() + self.span.tobytes()] = (
+                best,
+                self._solver.is_proven(found),
+            )
+        best, is_proven = self._proofs[key]
+        return point if np.array_equal(best.x, point.x) else best, is_proven
+
+    def name_of(self, point: ParetoPoint) -> str:
+        return ", ".join(self.model.picked_names(point.x))
+
+    def present(self, point: ParetoPoint, primary: int) -> Point:
+        return self._presented(point, self.model.named_variables(point.x), primary)
+
+    def binding(self, point: ParetoPoint) -> list[str]:
+        x = self.model.completed(point.x)
+        return Binding(self.model, scaling_near(self.model, [x]), x).names()

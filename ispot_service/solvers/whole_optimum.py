@@ -1,0 +1,85 @@
+"""One objective's best value in whole numbers, or the reason why it has none."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ispot_protocol.errors import IspotError, some
+from ispot_protocol.options import Options
+from ispot_service.modeling.numeric import Array
+from ispot_service.solvers.choice import program_for
+from ispot_service.solvers.conflict import feasible_point
+from ispot_service.solvers.single import attempts
+from ispot_service.solvers.whole import Goal, WholeSolver
+
+_MOST_DELETION_TESTS = 30
+
+
+class Best(NamedTuple):
+    x: Array
+    value: float
+    gap: float
+    """By how much the objective might still be bettered; zero if it is proven best."""
+
+
+def best_value(solver: WholeSolver, objective: int) -> Best:
+    """Solved again in finer units if the value dwarfs them no more: a penalty may have set them."""
+    model, count = solver.model, len(solver.model.names)
+    slopes = np.abs(
+        model.linearised(model.completed(np.clip(1.0, model.lower, model.upper)[: model.own_size]))[1]
+    )
+    own = slopes[(model.slope_positions[0] == model.row_count + objective) & (slopes > 0) & (slopes < np.inf)]
+    unit, start = float(np.median(own)) if own.size else 1.0, None
+    for _ in range(3):
+        found = solver.minimise(
+            Goal(np.zeros(count), np.full(count, unit), np.eye(count)[objective], start=start)
+        )
+        if found.x is None:
+            raise _why_not(solver, objective, may_be_unbounded=found.may_be_unbounded)
+        best = Best(
+            found.x, found.cost * unit, 0.0 if solver.is_proven(found) else (found.cost - found.bound) * unit
+        )
+        if best.gap or not 1e-12 < abs(found.cost) < 1e3 * solver.backend.gap:
+            break
+        unit, start = max(abs(best.value) * 10, unit * 1e-3), found.x
+    return best
+
+
+def _why_not(solver: WholeSolver, objective: int, *, may_be_unbounded: bool) -> IspotError:
+    model, zeros = solver.model, np.zeros(len(solver.model.names))
+    any_point = Goal(zeros, zeros + 1, zeros)
+    found = solver.minimise(any_point)
+    if found.x is not None:
+        if may_be_unbounded:
+            attempts(program_for(model, Options()), objective)  # it raises, with the ray that it finds
+        cause = "no best value was found. Does every variable have the bounds that it needs?"
+        return IspotError("solver_failed", f"objectives.{model.names[objective]}: {cause}")
+    if found.bound < math.inf:
+        return IspotError(
+            "solver_failed", "No feasible point was found within the budget, though one may exist."
+        )
+    if model.convex:
+        feasible_point(model)  # it raises if fractions would not help either
+    names = np.array([model.row_name(row) or "" for row in range(model.row_count)])
+    is_kept, stop = np.ones(model.row_count, dtype=bool), solver.backend.work + 4
+
+    def drop_those_not_needed(groups: list[str]) -> None:
+        labels = np.array(groups)
+        for label in list(dict.fromkeys(filter(None, labels[is_kept].tolist())))[:_MOST_DELETION_TESTS]:
+            rest = is_kept & (labels != label)
+            limits = solver.limits._replace(
+                g_lower=np.where(rest, model.g_lower, -np.inf), g_upper=np.where(rest, model.g_upper, np.inf)
+            )
+            if solver.backend.work < stop and solver.minimise(any_point, limits).bound == math.inf:
+                is_kept[:] = rest
+
+    drop_those_not_needed([rows.name or "" for rows in model.constraints for _ in range(rows.size)])
+    drop_those_not_needed(names.tolist())
+    culprits = list(dict.fromkeys(filter(None, names[is_kept].tolist())))
+    conflict = (
+        f"the constraints {some(culprits)} conflict"
+        if culprits[1:]
+        else f"the constraint {some(culprits)} cannot hold"
+    )
+    return IspotError("infeasible", f"The model is infeasible: {conflict} in whole numbers.")
