@@ -6,6 +6,7 @@ import numbers
 import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -115,7 +116,9 @@ def _read(table: Any) -> _Table:
     except (TypeError, ValueError):
         columns = {}
     if not columns:
-        raise IspotError("invalid_problem", "table: should be a frame, columns, a file, or rows of numbers.")
+        raise IspotError(
+            "invalid_problem", "table: should be a frame, columns, a file, a study, or rows of numbers."
+        )
     return _Table(columns, lambda place: rows[place], ["minimize"] * len(columns))
 
 
@@ -139,6 +142,8 @@ def _is_feasible(trial: Any) -> bool:
 
 def _cell(cell: Any) -> Cell:
     cell = cell.item() if hasattr(cell, "item") else cell
+    if isinstance(cell, timedelta):
+        return f"{cell / timedelta(hours=1):.2f} h"
     if isinstance(cell, float | numbers.Real | Decimal):
         return float(cell) if math.isfinite(cell) else None
     return None if cell is None else str(cell).strip() or None

@@ -144,10 +144,11 @@ class Wording:
                 ["Runners-up", "Better by", "Worse by"],
                 [row(each.name, each) for each in result.runners_up],
             )
-        if result.neighbours:
+        others = {name: near for name, near in result.neighbours.items() if near not in result.runners_up}
+        if others:
             rows = [
                 row(": ".join(filter(None, [self.label(name), near.name])), near)
-                for name, near in result.neighbours.items()
+                for name, near in others.items()
             ]
             yield ["Next step in", "Better by", "Worse by"], rows
 

@@ -11,11 +11,24 @@ from ispot_protocol.messages import ObjectiveInfo, Point, VariableInfo
 from ispot_service.frontier.front import Front
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.frontier.presenting import variable_infos
+from ispot_service.modeling.matrices import is_linear
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
 
 CONTENDERS = 24
-_DWARFED = 0.01
+_DWARFED, _JUMP = 0.01, 1000.0
+
+
+def _of_interest(shortfalls: Array, noise: float) -> float:
+    """Of the range: the part below a penalty's jump, or around most points if that is far less."""
+    real = np.sort(shortfalls[shortfalls > noise])
+    if not real.size:
+        return 0.0
+    jumps = np.flatnonzero(real[1:] > _JUMP * real[:-1])
+    if (jumps := jumps[jumps >= max(1, len(real) // 10)]).size:
+        return float(real[jumps[-1]])
+    usual = float(np.quantile(real, 0.75, method="lower"))
+    return 2 * usual if usual < _DWARFED * real[-1] and real[2:].size else float(real[-1])
 
 
 class DiscreteFront(Front):
@@ -24,15 +37,18 @@ class DiscreteFront(Front):
     def __init__(self, model: Model) -> None:
         super().__init__(model.problem)
         self.model = model
+        is_exact = is_linear(model) or model.is_whole[: model.own_size].all()
+        self._precision = 1e-11 if is_exact else 1e-7
+        """Of an objective's value."""
 
     def take_ranges(self, values: Array) -> None:
         """From the values of the known points. A few far worse than the rest set no unit."""
         self.ideal, self.nadir = values.min(axis=0), values.max(axis=0)
-        ranges, noise = self.nadir - self.ideal, 1e-11 * np.abs(values).max(axis=0)
+        ranges, moving = self.nadir - self.ideal, np.abs(self.ideal - self.model.offsets)
+        noise = 1e-13 * np.abs(values).max(axis=0) + self._precision * np.maximum(moving, 1e-6 * ranges)
         varying = np.flatnonzero(ranges > noise).tolist()
         self.conflicting = varying if varying[1:] else []
-        usual = np.quantile(values - self.ideal, 0.75, axis=0, method="lower")
-        self.span = np.where((noise < usual) & (usual < _DWARFED * ranges), 2 * usual, ranges)
+        self.span = np.array([*map(_of_interest, (values - self.ideal).T, noise)])
         self.span = np.where(ranges > noise, self.span, np.maximum(1e-2 * np.abs(self.ideal), 1e-2))
         gaps = np.diff(np.sort(values, axis=0), axis=0)
         self._least_gaps = np.where(gaps > noise, gaps, np.inf).min(axis=0, initial=np.inf)

@@ -76,6 +76,10 @@ class Front(ABC):
         """Known points that the proxy likes nearly best, where no slope leads to them."""
         return []
 
+    def challengers(self, proxy: Proxy, point: ParetoPoint, spurned: Sequence[Array]) -> list[ParetoPoint]:
+        """On a discrete front: the proxy's best points other than this one, searched for in earnest."""
+        return self.runners_up(proxy, point)
+
     def runners_up(self, proxy: Proxy, point: ParetoPoint) -> list[ParetoPoint]:
         """Alternatives to name beside a result."""
         return []

@@ -23,14 +23,15 @@ from ispot_service.modeling.scaling import scaling_near
 from ispot_service.solvers.proxy import Proxy, balance
 from ispot_service.solvers.whole import Cut, Goal, WholeSolver
 from ispot_service.solvers.whole_optimum import best_value
+from ispot_service.solvers.whole_proxy import least_loss
 
 _SKETCH_WORK, _SKETCH_POINTS = 1.0, 12
-"""The sketch ends after this many budgets of a search, or this many aims for each objective."""
+"""The sketch ends after so many budgets of a search, or so many aims for each two objectives in turn."""
+_HARD = 0.2
+"""If a search takes this share of its budget, none is spent on rivals."""
 _LEAST_WEIGHT = 0.01
-_TANGENTS = np.array([-1, -0.6, -0.35, -0.2, -0.1, -0.04, 0, 0.04, 0.1, 0.2, 0.35, 0.6, 1])
-"""In z, from the best known point."""
-_MOST_ROUNDS = 4
-_NEAR_ENOUGH = 1e-5
+_WIDEST = 100
+"""A range of more typical moves than this for each variable may be a penalty's, and blur a proof."""
 _MOST_PROOFS_KEPT = 2000
 
 
@@ -45,7 +46,9 @@ class WholeFront(DiscreteFront):
         for j, name in enumerate(self.names):
             report(f"Finding the best value of {name}", j, steps)
             self._bests.append(best_value(self._solver, j))
+        self._widest = _WIDEST * np.array([best.unit for best in self._bests]) * model.own_size
         self.has_proven_ideal = not any(best.gap for best in self._bests)
+        self._is_hard = self._solver.backend.work > _HARD * self.count
         report("Finding the worst values", self.count, steps)
         self.take_ranges(np.array([self._values(best.x) for best in self._bests]))
         self.sample = []
@@ -65,10 +68,10 @@ class WholeFront(DiscreteFront):
 
     def _sketch(self) -> None:
         rng, stop = np.random.default_rng(0), self._solver.backend.work + _SKETCH_WORK
-        for aim in range(min(_SKETCH_POINTS * self.count, 60)):
+        for aim in range(min(_SKETCH_POINTS * self.count * (self.count - 1), 150)):
             if self._solver.backend.work >= stop:
                 break
-            shares = rng.dirichlet(np.full(self.count, 0.7)) if aim else np.full(self.count, 1 / self.count)
+            shares = rng.dirichlet(np.full(self.count, 0.5)) if aim else np.full(self.count, 1 / self.count)
             if 0 < aim <= self.count > 2:  # where one objective has no say, it is at its worst
                 shares = 1.0 - np.eye(self.count)[aim - 1]
             if self.count == 2 and len(self.sample) > 1:
@@ -79,7 +82,13 @@ class WholeFront(DiscreteFront):
             found = self._solver.minimise(self._goal(weights, start=start))
             if found.x is not None:
                 point = self._at(found.x)
-                self._absorb([point if self._solver.is_proven(found) else self.vetted(point)])
+                self._absorb(
+                    [
+                        point
+                        if self._solver.is_proven(found) and (self.span <= self._widest).all()
+                        else self.vetted(point)
+                    ]
+                )
 
     def _at_a_level(self, aim: int) -> ParetoPoint:
         """With two objectives: the best point up to a level, which also reaches into hollows."""
@@ -88,7 +97,9 @@ class WholeFront(DiscreteFront):
 
     def _absorb(self, points: list[ParetoPoint]) -> None:
         points = [*self.sample, *points]
-        kept = undominated(self.z(np.array([point.values for point in points])), np.full(self.count, 1e-11))
+        kept = undominated(
+            self.z(np.array([point.values for point in points])), np.full(self.count, self._precision)
+        )
         self.sample = [points[index] for index in kept]
         self.take_ranges(np.array([point.values for point in self.sample]))
 
@@ -148,35 +159,49 @@ class WholeFront(DiscreteFront):
         return self._ranked(proxy, [origin])[0] if roughly else self.best_for(proxy, origin)
 
     def best_for(self, proxy: Proxy, near: ParetoPoint, known: Sequence[ParetoPoint] = ()) -> ParetoPoint:
-        best = first = self._ranked(proxy, [near, *known])[0]
-        centre = self.z(best.values)
-        proxy = proxy.normalised_at(centre)
-        zero = proxy.slopes_at(centre) / proxy.curvature
+        first = self._ranked(proxy, [near, *known])[0]
+        best = self._least_loss(proxy, first, first)
+        if best and best is not first:
+            self._found = [*self._found[-CONTENDERS:], first := self.vetted(best)]
+        return first
 
-        def tangents(z: Array) -> list[Cut]:
-            slopes = proxy.slopes_at(z)
-            heights = slopes / proxy.curvature - zero - slopes * z
-            each = enumerate(zip(slopes.tolist(), heights.tolist(), strict=True))
-            return [Cut(j, slope, height) for j, (slope, height) in each if slope < 1e4 and z[j] > -0.1]
+    def challengers(self, proxy: Proxy, point: ParetoPoint, spurned: Sequence[Array]) -> list[ParetoPoint]:
+        """Every other Pareto point is better than this one in some objective, so each gets a search."""
+        if self._is_hard:
+            return [each for each in self._ranked(proxy, ()) if not np.array_equal(each.x, point.x)][
+                : self.count
+            ]
+        whole, found = self.model.is_whole[: self.model.own_size], list[ParetoPoint]()
+        for objective in self.conflicting:
+            passed = point
+            while (caps := self._beyond(passed, objective)) is not None:
+                within = (each for each in self._ranked(proxy, found) if (self.z(each.values) <= caps).all())
+                best = self._least_loss(proxy, point, next(within, None), caps)
+                if best is None or not any(np.array_equal(best.values, values) for values in spurned):
+                    found += filter(None, [best])
+                    break
+                passed = best
+        return [each for each in found if not np.array_equal(each.x[whole], point.x[whole])]
 
-        cuts = [cut for offset in _TANGENTS for cut in tangents(centre + offset)]
-        weights = np.full(self.count, 1e-6)
-        for _ in range(_MOST_ROUNDS):
-            found = self._solver.minimise(self._goal(weights, None, cuts, best))
-            if found.x is None or np.array_equal(found.x, best.x):
-                break
-            point = self._at(found.x)
-            z = self.z(point.values)
-            if proxy.loss(z) < proxy.loss(self.z(best.values)) - 1e-9:
-                best = point
-            slack = proxy.loss(self.z(best.values)) - zero.sum() + weights @ z - found.cost
-            if slack <= _NEAR_ENOUGH or not self._solver.is_proven(found):
-                break
-            cuts += tangents(z)
-        if best is not first:
-            best = self.vetted(best)
-            self._found = [*self._found[-CONTENDERS:], best]
-        return best
+    def _beyond(self, point: ParetoPoint, objective: int) -> Array | None:
+        """Caps for the points that are really better in this objective; None if it is at its best."""
+        z, least, caps = (
+            self.z(point.values)[objective],
+            10 * self._solver.backend.gap,
+            np.full(self.count, np.inf),
+        )
+        caps[objective] = max(
+            z - (self.step(objective) / self.span[objective] if self._solver.is_mixed else least), 1e-10
+        )
+        return caps if z > least else None
+
+    def _least_loss(
+        self, proxy: Proxy, near: ParetoPoint, best: ParetoPoint | None, caps: Array | None = None
+    ) -> ParetoPoint | None:
+        """`best` is a known point within the caps."""
+        goal = self._goal(np.full(self.count, 1e-6), caps, start=best)
+        x = least_loss(self._solver, goal, proxy, self.z(near.values))
+        return best if x is None or x is goal.start else self._at(x)
 
     def constrained(
         self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
@@ -187,19 +212,10 @@ class WholeFront(DiscreteFront):
     def neighbour(
         self, point: ParetoPoint, objective: int, known: Sequence[ParetoPoint]
     ) -> ParetoPoint | None:
-        z, caps = self.z(point.values), np.full(self.count, np.inf)
-        least = (
-            self.step(objective) / self.span[objective]
-            if self._solver.is_mixed
-            else 10 * self._solver.backend.gap
-        )
-        caps[objective] = max(z[objective] - least, 1e-10)
+        z, caps = self.z(point.values), self._beyond(point, objective)
         cuts = [cut for j in range(self.count) for cut in (Cut(j, 0.0, 0.0), Cut(j, 1.0, -float(z[j])))]
-        is_at_its_best = z[objective] < 10 * self._solver.backend.gap
         return (
-            None
-            if is_at_its_best
-            else self._searched(self._goal(np.full(self.count, 1e-4), caps, cuts), known)
+            None if caps is None else self._searched(self._goal(np.full(self.count, 1e-4), caps, cuts), known)
         )
 
     def _searched(self, goal: Goal, known: Sequence[ParetoPoint]) -> ParetoPoint | None:
@@ -225,9 +241,11 @@ class WholeFront(DiscreteFront):
         if key not in self._proofs:
             if len(self._proofs) > _MOST_PROOFS_KEPT // (1 + self.size // 1000):
                 self._proofs.clear()
-            z = self.z(point.values)
-            found = self._solver.minimise(self._goal(np.ones(self.count), z + 1e-10, start=point))
-            is_better = found.x is not None and found.cost < z.sum() - self._solver.backend.gap / 10
+            ones, units = np.ones(self.count), np.minimum(self.span, self._widest)
+            found = self._solver.minimise(
+                Goal(self.model.objectives(point.x), units, ones, 1e-10 * ones, start=point.x)
+            )
+            is_better = found.cost < -self._solver.backend.gap / 10
             best = self._at(found.x) if is_better and found.x is not None else point
             self._proofs[key] = self._proofs[best.x.tobytes() + self.span.tobytes()] = (
                 best,

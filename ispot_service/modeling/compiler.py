@@ -58,7 +58,11 @@ class Compiler:
     def filters(self, name: str, formula: Formula[Chain]) -> bool:
         """Whether the constraint only rules out rows of a `one_of` variable, which it then has done."""
         if "!=" in formula.tree.operators:
-            raise problem_error(formula.place, "'!=' can only rule out rows of a one_of variable.")
+            raise problem_error(
+                formula.place,
+                "'!=' can only rule out rows of one one_of variable. To pick several different "
+                "rows, use a binary over the table.",
+            )
         return False
 
     def limit(self, node: Node, side: str) -> tuple[Term, Term | None]:
@@ -293,7 +297,9 @@ class Compiler:
         condition = self._term(node.arguments[0])
         if not condition.is_constant:
             raise FormulaError(
-                node.arguments[0].offset, "a condition takes data, and this depends on variables."
+                node.arguments[0].offset,
+                "a condition takes data, and this depends on variables. For a picked row's, "
+                "multiply: if(condition, 2, 1)*y.",
             )
         self._in_branches += 1
         branches = [self._term(branch) for branch in node.arguments[1:]]

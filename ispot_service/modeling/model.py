@@ -139,6 +139,9 @@ class Model:
             )
             if math.prod(term.shape) > 1:
                 cause = f"is {describe_shape(term.shape)}, not one number. Is sum(...) missing?"
+                for pick in self.picks.values():
+                    if term.axes == (pick.table.axis,):
+                        cause += f" For the picked row's cell, write {pick.name}.column."
                 raise problem_error(formula.place, cause)
             values[name] = terms.total(term)
         shadowed, constraints = {name: values[name] for name in values.keys() & self.tables.keys()}, []

@@ -89,7 +89,7 @@ def _discrete_optimum(model: Model, objective: int) -> Optimum:
         best = np.lexsort((*values.T, values[:, objective]))[0]
         x, gap = (np.arange(model.size) == rows[best]).astype(float), 0.0
     else:
-        x, _, gap = best_value(WholeSolver(model, _PATIENCE), objective)
+        x, _, gap, _ = best_value(WholeSolver(model, _PATIENCE), objective)
     found = ((model.objectives(x) + model.offsets) * model.signs + 0.0).tolist()
     room = f"by up to {significant(gap)}" if gap < np.inf else "by an unknown amount"
     return Optimum(

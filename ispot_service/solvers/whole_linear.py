@@ -12,6 +12,7 @@ from ispot_service.solvers.matrix_check import without_dust
 from ispot_service.solvers.whole import Found, Goal, Limits
 
 _NODES_TIMES_SIZE, _NODES = 2_000_000, (100, 5000)
+_PIVOTS_TIMES_SIZE = 4e7
 _LAST_RESORT_SECONDS = 8.0
 _SEARCH_WORK = 1 / 150
 """What a search costs before its first node."""
@@ -38,7 +39,6 @@ class LinearBackend:
 
     def __init__(self, model: Model, patience: int) -> None:
         self._model, self._matrices, self._patience = model, Matrices(model), patience
-        self._units = np.where(model.is_whole, 1.0, self._matrices.column_units)
         self._nodes = patience * int(np.clip(_NODES_TIMES_SIZE // model.size, *_NODES))
         self.work = 0.0
 
@@ -49,12 +49,14 @@ class LinearBackend:
         highs.setOptionValue("mip_max_nodes", self._nodes)
         highs.setOptionValue("mip_feasibility_tolerance", 1e-10 if strictly else 1e-7)
         if goal.start is not None:
-            start = model.completed(goal.start) / self._units
+            start = model.completed(goal.start) / self._units(goal)
             highs.setSolution(model.size, np.arange(model.size, dtype=np.int32), start)
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         spent = _SEARCH_WORK + max(info.mip_node_count, 0) / self._nodes
-        self.work += 1 if status == _STATUS.kTimeLimit else spent
+        # Pivots count only so far: it is by a whole budget that a search tells that it was cut short.
+        pivots = min(max(info.simplex_iteration_count, 0) * model.size / _PIVOTS_TIMES_SIZE, 0.5)
+        self.work += 1 if status == _STATUS.kTimeLimit else spent + pivots
         if status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
             return Found(None, -math.inf, may_be_unbounded=True)
         if status == _STATUS.kInfeasible:
@@ -63,22 +65,31 @@ class LinearBackend:
         bound = info.mip_dual_bound if is_sound else -math.inf
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Found(None, bound)
-        return Found(self._x(highs), bound, info.objective_function_value)
+        return Found(self._x(highs, goal), bound, info.objective_function_value)
 
     def settle(self, goal: Goal, limits: Limits, x: Array) -> Array | None:
         highs = self._built(goal, limits)
         highs.setOptionValue("primal_feasibility_tolerance", 1e-10)
         highs.run()
         is_solved = highs.getModelStatus() == _STATUS.kOptimal
-        return without_dust(self._x(highs), self._model, self._units) if is_solved else None
+        return without_dust(self._x(highs, goal), self._model, self._units(goal)) if is_solved else None
 
-    def _x(self, highs: highspy.Highs) -> Array:
-        x: Array = np.array(highs.getSolution().col_value[: self._model.size]) * self._units
+    def _units(self, goal: Goal) -> Array:
+        """So small for a penalised variable that the solver's tolerance on it is worth nothing."""
+        steepest = np.abs(self._matrices.costs / goal.units[:, None]).max(axis=0) + 1e-300
+        return np.where(
+            self._model.is_whole,
+            1.0,
+            np.minimum(self._matrices.column_units, 2.0 ** np.round(np.log2(100 / steepest))),
+        )
+
+    def _x(self, highs: highspy.Highs, goal: Goal) -> Array:
+        x: Array = np.array(highs.getSolution().col_value[: self._model.size]) * self._units(goal)
         return x
 
     def _built(self, goal: Goal, limits: Limits) -> highspy.Highs:
         """Its columns are x, then a z and the highest cut for each objective that has cuts."""
-        model, matrices, units, highs = self._model, self._matrices, self._units, highspy.Highs()
+        model, matrices, units, highs = self._model, self._matrices, self._units(goal), highspy.Highs()
         for name, value in (_OPTIONS | (_ON_SMALL_MODELS if model.size <= 300 else {})).items():
             highs.setOptionValue(name, value)
         highs.setOptionValue("time_limit", _LAST_RESORT_SECONDS * self._patience)

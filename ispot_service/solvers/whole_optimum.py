@@ -21,6 +21,8 @@ class Best(NamedTuple):
     value: float
     gap: float
     """By how much the objective might still be bettered; zero if it is proven best."""
+    unit: float
+    """What a variable typically moves it by."""
 
 
 def best_value(solver: WholeSolver, objective: int) -> Best:
@@ -31,19 +33,37 @@ def best_value(solver: WholeSolver, objective: int) -> Best:
     )
     own = slopes[(model.slope_positions[0] == model.row_count + objective) & (slopes > 0) & (slopes < np.inf)]
     unit, start = float(np.median(own)) if own.size else 1.0, None
+    typical, plain = unit, np.clip(1.0, model.lower, model.upper)[: model.own_size]
+    if model.is_feasible(model.completed(plain)):  # a search along such a ray would use its whole budget
+        _refuse_if_unbounded(solver, objective, plain)
     for _ in range(3):
         found = solver.minimise(
             Goal(np.zeros(count), np.full(count, unit), np.eye(count)[objective], start=start)
         )
         if found.x is None:
             raise _why_not(solver, objective, may_be_unbounded=found.may_be_unbounded)
-        best = Best(
-            found.x, found.cost * unit, 0.0 if solver.is_proven(found) else (found.cost - found.bound) * unit
-        )
+        gap = 0.0 if solver.is_proven(found) else (found.cost - found.bound) * unit
+        best = Best(found.x, found.cost * unit, gap, typical)
+        if best.gap == math.inf:
+            _refuse_if_unbounded(solver, objective, found.x)
         if best.gap or not 1e-12 < abs(found.cost) < 1e3 * solver.backend.gap:
             break
         unit, start = max(abs(best.value) * 10, unit * 1e-3), found.x
     return best
+
+
+def _refuse_if_unbounded(solver: WholeSolver, objective: int, own: Array) -> None:
+    """By feasible points that get ever better along a whole variable without a bound."""
+    model = solver.model
+    for k in np.flatnonzero(model.is_whole[: model.own_size])[:200].tolist():
+        for sign, bound, side in ((1, model.upper[k], "an upper"), (-1, model.lower[k], "a lower")):
+            points = [own + sign * 100.0**power * (np.arange(len(own)) == k) for power in range(1, 16)]
+            if np.isinf(bound) and all(model.is_feasible(model.completed(x)) for x in points):
+                falls = -np.diff([model.objectives(x)[objective] for x in points])
+                if falls[0] > 0 and (np.diff(falls) >= -1e-9 * falls[0]).all():
+                    way = f"{model.variable_name(k)} {'grows' if sign > 0 else 'falls'}"
+                    cause = f"is unbounded. It improves without end as {way}. Give it {side} bound."
+                    raise IspotError("unbounded", f"objectives.{model.names[objective]}: {cause}")
 
 
 def _why_not(solver: WholeSolver, objective: int, *, may_be_unbounded: bool) -> IspotError:
@@ -51,6 +71,7 @@ def _why_not(solver: WholeSolver, objective: int, *, may_be_unbounded: bool) -> 
     any_point = Goal(zeros, zeros + 1, zeros)
     found = solver.minimise(any_point)
     if found.x is not None:
+        _refuse_if_unbounded(solver, objective, found.x)
         if may_be_unbounded:
             attempts(program_for(model, Options()), objective)  # it raises, with the ray that it finds
         cause = "no best value was found. Does every variable have the bounds that it needs?"

@@ -85,7 +85,7 @@ class State:
     questions: int = 0
     asked: Asked | None = None
     shown: list[ParetoPoint] = field(default_factory=list)
-    """Kept for nonconvex models only, where they can dominate later points."""
+    """Kept for nonconvex and discrete models only, where they can dominate or come again."""
     iteration: Iteration = field(default_factory=Iteration)
     evidence: Evidence = field(default_factory=Evidence)
     span: Vector | None = None

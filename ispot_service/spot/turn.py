@@ -54,7 +54,7 @@ class Turn:
         self.messages.append(Progress(text=text))
 
     def remember(self, point: ParetoPoint) -> None:
-        if not self.front.is_global:
+        if self.front.is_discrete or not self.front.is_global:
             self.state.shown.append(point)
 
     def show_point(self) -> None:

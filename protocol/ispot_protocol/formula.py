@@ -288,6 +288,8 @@ class _Parser:
         hint = ""
         if kind in ("<", ">"):
             hint = f" Strict inequalities have no optimum: write '{kind}='."
+        elif kind == "name" and text.lower() in ("and", "or"):
+            hint = " Write two constraints, or put the condition in brackets: (a or b) == 1."
         elif after_value and kind in ("number", "name", "("):
             hint = " Is a '*' missing?"
         elif after_value and kind == "%":

@@ -114,6 +114,13 @@ class Variable(Written):
     unit: str = ""
     label: str = ""
 
+    @field_validator("one_of", mode="before")
+    @classmethod
+    def _names_a_table(cls, table: Any) -> Any:
+        if isinstance(table, list):
+            raise ValueError("should be a table's name. Put the values in a column of an inline table.")
+        return table
+
     @property
     def is_discrete(self) -> bool:
         return self.type != "continuous" or self.one_of is not None

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from ispot_clients import SimulatedDM, pick
+from ispot_clients.criteria import criteria_of, describe, problem_of
 from ispot_protocol import IspotError
 from tests.support.dialogues import SERVER
 from tests.support.servers import ispot
@@ -45,6 +46,28 @@ def test_the_chosen_row_comes_back(kind):
     table, name_of = frames()[kind]
     row, position, result = pick(table, park_lover(), server=SERVER, **HOW)
     assert (name_of(row), position, result.point.name) == ("Park", 2, "Park")
+
+
+@pytest.mark.parametrize(
+    ("cells", "values", "unit"),
+    [
+        (["no", "Yes"], [0, 1], ""),
+        (["2027-03-01 00:00:00", "2027-03-11"], [0, 10], "days"),
+        (["€900/mo", "€1100.50/mo"], [900, 1100.5], "€/mo"),
+    ],
+)
+def test_cells_that_are_amounts_in_other_words(cells, values, unit):
+    problem = problem_of(
+        {"ID": [7.0, 8.0], "Colour": ["red", "red"], "c": cells}, criteria_of(["c"], [], {}), "t"
+    )
+    assert (problem.tables["alternatives"], problem.objectives["c"].unit) == (
+        {"name": ["7", "8"], "c": values},
+        unit,
+    )
+
+
+def test_none_can_be_a_grade():
+    assert describe("Parking", ["None", "Street", "n/a"]).grades == ["None", "Street"]
 
 
 def test_arrays_and_the_results_of_optimisers():

@@ -58,6 +58,20 @@ def test_sessions_show_only_the_front_and_end_at_its_best_point(seed):
     assert [o.ideal for o in dm.of("session_started")[0].objectives] == best.tolist()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_penalty_blurs_no_proof(seed):
+    rng, plans = np.random.default_rng(seed), np.array(list(itertools.product(range(3), repeat=6)))
+    costs = rng.uniform(-1, 1, (3, 6))
+    values = plans @ costs.T + np.outer(np.maximum(plans.sum(axis=1) - 6, 0), [1e8, 0, 0])
+    objectives = {"f": "t.a @ x + 1e8*max(sum(x) - 6, 0)", "g": "t.b @ x", "h": "t.c @ x"}
+    tables = {"t": dict(zip("abc", costs.tolist(), strict=True))}
+    dm, front = Recorded("-exp(min(f, 20)/3) - f/9 - exp(g/3) - exp(h/3)"), undominated(values)
+    result = play(problem({"x": WHOLE | {"over": "t", "upper": 2}}, objectives, tables=tables), dm)
+    for point in [*dm.points, *result.neighbours.values()]:
+        assert np.isclose(front, list(point.objectives.values()), rtol=1e-12).all(axis=1).any()
+    assert result.point.objectives["f"] < 20
+
+
 def test_a_point_that_no_weighted_sum_finds_is_reached():
     worths = np.array([[0, 10, 7, 4.5], [10, 0, 3.5, 7.5]])
     document = in_binaries("hollow", "minimize", worths, np.ones((1, 4)), "==", np.ones(1))
@@ -177,6 +191,7 @@ def test_constraints_filter_the_rows(constraint, row):
         ),
         (problem({"n": {"type": "integer"}}, {"f": "n"}), "unbounded", "objectives.f"),
         (problem({"n": {"type": "integer"}, "x": (0, 1)}, {"f": "x^2 - n"}), "unbounded", "objectives.f"),
+        (problem({"n": {"type": "integer", "lower": 1}}, {"f": "max n^2"}), "unbounded", "as n grows"),
         (problem({"n": WHOLE}, {"f": "n"}, {"a": "n != 3"}), "invalid_problem", "only rule out rows"),
     ],
 )
@@ -222,3 +237,21 @@ def test_a_start_from_levels(name, levels, start):
     dm = Recorded()
     play(name, dm, epsilon=levels)
     assert dm.points[0].objectives.items() >= start.items()
+
+
+def test_a_slip_away_from_the_best_row_is_mended():
+    turns = np.linspace(0, np.pi / 2, 12)
+    rows = {"a": (1 - np.cos(turns)).tolist(), "b": (1 - np.sin(turns)).tolist()}
+    document = problem({"row": {"one_of": "t"}}, {"a": "row.a", "b": "row.b"}, tables={"t": rows})
+    best, mended = float(np.argmin(np.square(rows["a"]) + 9 * np.square(rows["b"])) + 1), []
+    for seed in range(12):
+        slips = []
+
+        def slip_once(request, honest, slips=slips):
+            slips += [request] * (request.current.variables["row"] == best)
+            return "candidate" if slips == [request] else honest
+
+        result = play(document, Recorded("-a^2 - 9*b^2", kind="sloppy", seed=seed, compare=slip_once))
+        mended += [result.point.variables["row"] == best] * bool(slips)
+    assert len(mended) >= 4
+    assert np.mean(mended) >= 0.75

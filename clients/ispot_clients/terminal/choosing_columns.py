@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from rich.console import Group
 
-from ispot_clients.criteria import Columns, describe, header_of, naming
+from ispot_clients.criteria import Columns, describe, naming
 from ispot_clients.terminal.keyboard import Keyboard
 from ispot_clients.terminal.screen import Screen, table, text
 from ispot_protocol.amounts import significant
@@ -36,7 +36,7 @@ async def ask_criteria(columns: Columns, screen: Screen, keyboard: Keyboard) -> 
                 raise KeyboardInterrupt
             try:
                 return read(typed)
-            except (ValueError, IspotError) as complaint:
+            except ValueError as complaint:
                 screen.say(str(complaint), "yellow")
 
     names = naming(columns)
@@ -74,10 +74,8 @@ def _holds(column: Column) -> str:
 def _places(typed: str, names: list[str]) -> list[int]:
     """Numbers, or names between commas."""
     words = re.findall(r"\d+", typed) if re.fullmatch(r"[\d ,;]*", typed) else re.split(r" *, *", typed)
-    places = [
-        int(word[:9]) - 1 if word.isdecimal() else names.index(header_of(dict.fromkeys(names, ()), word))
-        for word in words
-    ]
+    known = {name.casefold(): place for place, name in enumerate(names)}
+    places = [int(word[:9]) - 1 if word.isdecimal() else known.get(word.casefold(), -1) for word in words]
     if not places or not all(0 <= place < len(names) for place in places) or len(set(places)) < len(places):
         raise ValueError(f"Type numbers from 1 to {len(names)}, each at most once.")
     return places

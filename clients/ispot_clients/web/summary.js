@@ -10,7 +10,7 @@ export function result(session, solution, undo) {
   const pay = session.objective(session.primary);
   const neighbours = Object.entries(solution.neighbours ?? {}).map(([name, near]) =>
     [[session.objective(name).label, near.name].filter(Boolean).join(": "), near]);
-  const against = (title, others) => others.length > 0 && html("div", { class: "row" }, table([title, "Better by", "Worse by"],
+  const against = (title, others) => others.length > 0 && html("div", { class: "row against" }, table([title, "Better by", "Worse by"],
     others.map(([name, other]) => [name, ...["better", "worse"].map((way) => differences(session, solution.point, other, way))])));
   const prices = Object.entries(neighbours.length ? {} : solution.point.tradeoffs)
     .filter(([name, price]) => price !== null || solution.rates[name])
@@ -29,7 +29,7 @@ export function result(session, solution, undo) {
     html("p", { class: "muted" }, `${solution.text} Questions: ${solution.questions}. Moves: ${solution.iterations}.`),
     table(["Decision", "Value"], session.variables.flatMap((variable) => rows(variable, solution.point.variables[variable.name]))),
     against("Runners-up", (solution.runners_up ?? []).map((other) => [other.name, other])),
-    against("Next step in", neighbours),
+    against("Next step in", neighbours.filter(([, near]) => !solution.runners_up.some((other) => other.name === near.name))),
     prices.length > 0 && html("div", { class: "row" }, table([`Trade-offs, in ${pay.noun}`, "Costs here", "Worth to you"], prices)),
     (binding.length > 0 || !neighbours.length) && html("p", { class: "small" }, binding.length ? `Binding: ${binding.slice(0, MOST_ROWS).join("; ")}${more}.` : "No constraint binds."),
     solution.optimality === "local" && html("p", { class: "muted small" },

@@ -25,6 +25,8 @@ def rules() -> list[Callable[[Situation], bool]]:
         ask_the_most_telling_question,
         give_a_rough_dm_a_second_set_of_rates,
         offer_the_best_guess,
+        give_an_earlier_choice_a_rematch,
+        put_a_close_call_to_the_dm,
     ]
 
 
@@ -94,6 +96,42 @@ def offer_the_best_guess(now: Situation) -> bool:
     if now.may_offer_best:
         now.turn.ask_comparison(now.best)
     return now.may_offer_best
+
+
+def give_an_earlier_choice_a_rematch(now: Situation) -> bool:
+    """On a discrete front one slip can cost much, so a rough DM's close second must lose twice."""
+    base, for_noise = tuning.REMATCH
+    if not now.front.is_discrete or now.belief.precision < tuning.MAY_SLIP:
+        return False
+    here, earlier = now.state.point.values, [each.current for each in now.known.comparisons]
+    rivals = [
+        point
+        for point in now.state.shown
+        if any(np.array_equal(point.values, values) for values in earlier)
+        and sum(
+            {c.current.tobytes(), c.candidate.tobytes()} == {here.tobytes(), point.values.tobytes()}
+            for c in now.known.comparisons
+        )
+        < 2
+    ]
+    return _offer_the_closest(now, rivals, base + for_noise * now.belief.precision, refusals=1)
+
+
+def put_a_close_call_to_the_dm(now: Situation) -> bool:
+    """Across a discrete front's gaps the belief is too sure of itself, and a miss costs more."""
+    if not now.front.is_discrete or now.rounds >= tuning.CHALLENGE_ROUNDS:
+        return False
+    spurned = [c.current if c.prefer == "candidate" else c.candidate for c in now.known.comparisons]
+    rivals = now.front.challengers(now.belief.proxy_at(now.z(now.state.point)), now.state.point, spurned)
+    return _offer_the_closest(now, rivals, tuning.CLOSE_CALL, refusals=0)
+
+
+def _offer_the_closest(now: Situation, rivals: list[ParetoPoint], most: float, refusals: int) -> bool:
+    closest = min((point for point in rivals if now.may_offer(point, refusals)), key=now.margin, default=None)
+    if closest is None or now.margin(closest) > most:
+        return False
+    now.turn.ask_comparison(closest)
+    return True
 
 
 def _most_telling_rates(now: Situation) -> tuple[ParetoPoint, list[Pair], float, str]:

@@ -30,6 +30,12 @@ class Situation:
             self.belief.weights @ self.belief.gains(self.z(self.state.point), self.z(point)[None])[:, 0]
         )
 
+    def margin(self, point: ParetoPoint) -> float:
+        """What a move there is thought to lose, as a share of all that it changes."""
+        here, there = self.z(self.state.point), self.z(point)
+        changes = self.belief.proxy_at((here + there) / 2).slopes * (there - here)
+        return float(changes.sum() / np.abs(changes).sum())
+
     @cached_property
     def _pool(self) -> list[ParetoPoint]:
         others = [*self.state.shown, *self.front.landmarks]

@@ -81,9 +81,18 @@ MOVE_WORTH = 0.5
 """The share of its expected gain that a comparison earns for the move that it may bring."""
 MOST_OFFERS = 4
 """If none of so many leading comparisons may be offered, rates are asked."""
+CLOSE_CALL = 0.1
+"""A discrete rival is offered before the end if it loses by less than this share of what changes ..."""
+CHALLENGE_ROUNDS = 2.7
+"""... while the session is shorter than this."""
 
 # Doubting an answer
 
+MAY_SLIP = 0.1
+"""A DM with more noise than this may also choose the wrong side ..."""
+REMATCH = (0.05, 0.5)
+"""... so an earlier choice comes again if it loses by less than this share, and so much more for each unit of
+noise."""
 SOME_BLUNDER = 0.6
 """A rate is asked again when the chances of a blunder add up to this ..."""
 THIS_BLUNDER = 0.3
