@@ -7,6 +7,7 @@ from ispot_clients.numerals import Mark, readings, tidy
 from ispot_protocol.problem import Cell
 
 Readings = dict[Mark, float]
+_PLAIN = re.compile(r"-?(?:0|[1-9][0-9]*)(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 _CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥₹] ?| ?[$€£¥₹](?=\)?$)")
 _FOOTNOTE = re.compile(r"(?<=[\d%)]) ?[⁰¹²³⁴-⁹]{1,2}[⁾)]?$")
 # NFKC would turn these into plain digits: 400¹ into 4001.
@@ -19,6 +20,8 @@ _TRUTH = {**dict.fromkeys(["true", "wahr", "vrai"], 1.0), **dict.fromkeys(["fals
 def _cell_readings(cell: Cell) -> Readings:
     if not isinstance(cell, str) or len(cell) > 60:
         return {}
+    if plain_number := _PLAIN.fullmatch(cell):  # most cells of a large table
+        return {".": float(cell)} if plain_number[1] else {".": float(cell), ",": float(cell)}
     if not cell.isascii():
         cell = cell if re.fullmatch(r"10\D", cell) else _FOOTNOTE.sub("", cell)  # 10³ may be a power
         if _NO_DIGIT.search(cell):

@@ -83,7 +83,7 @@ MOST_OFFERS = 4
 """If none of so many leading comparisons may be offered, rates are asked."""
 CLOSE_CALL = 0.1
 """A discrete rival is offered before the end if it loses by less than this share of what changes ..."""
-CHALLENGE_ROUNDS = 2.7
+CHALLENGE_ROUNDS = 4.0
 """... while the session is shorter than this."""
 
 # Doubting an answer
