@@ -9,7 +9,7 @@ import urllib.error
 import urllib.request
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
-from typing import Any, Protocol, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 from urllib.parse import SplitResult, urljoin, urlsplit
 
 from pydantic import BaseModel, ValidationError
@@ -30,6 +30,9 @@ Channel = tuple[Callable[[str], Awaitable[None]], Callable[[], Awaitable[str]]]
 
 class Server(Protocol):
     def _connect(self) -> AbstractAsyncContextManager[Channel]: ...
+
+    async def _fetch(self, session: str, token: str, route: Literal["", "/sensitivity"]) -> bytes:
+        """What that route of a session gives over HTTP."""
 
 
 class _Socket(ClientConnection):
@@ -156,6 +159,9 @@ class Remote:
             yield send, receive
         finally:
             await socket.close()
+
+    async def _fetch(self, session: str, token: str, route: str) -> bytes:
+        return await asyncio.to_thread(self.call, "GET", f"/v1/sessions/{session}{route}", token)
 
     def call(self, method: str, path: str, token: str = "", body: str | None = None) -> bytes:
         """One HTTP request. It blocks."""

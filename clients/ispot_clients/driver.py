@@ -22,6 +22,7 @@ from ispot_protocol.messages import (
     RequestMrs,
     ResumeSession,
     SessionStarted,
+    Steering,
     parse_server_message,
 )
 from ispot_protocol.options import Options
@@ -41,11 +42,14 @@ def start_message(
     document = (
         problem if isinstance(problem, str) else checked_problem(problem).model_dump(exclude_defaults=True)
     )
+    return json.dumps({"type": "start_session", "problem": document, "options": given_options(options)})
+
+
+def given_options(options: Options | Mapping[str, Any] | None) -> dict[str, Any]:
     try:
-        chosen = Options.model_validate(options or {}).model_dump(exclude_unset=True)
+        return Options.model_validate(options or {}).model_dump(exclude_unset=True)
     except ValidationError as error:
         raise IspotError("invalid_options", explain(error)) from None
-    return json.dumps({"type": "start_session", "problem": document, "options": chosen})
 
 
 async def decide_async(
@@ -105,7 +109,7 @@ def _run_in_thread(session: Any) -> PreferredSolution:
 class Driver:
     def __init__(self, dm: DecisionMaker, server: Server, opening: str | ResumeSession) -> None:
         self._dm, self._server, self._opening = dm, server, opening
-        self._request: Request | None = None
+        self._request: Request | PreferredSolution | None = None
         self._answer = ""
         """To that request. It is sent again until something follows from it."""
         self._failures = 0
@@ -136,15 +140,15 @@ class Driver:
         send, receive = channel
         unanswered = self._opening if isinstance(self._opening, str) else self._opening.model_dump_json()
         await send(unanswered)
-        refusals, has_started = 0, False
+        refusals, refused, has_started = 0, "", False
         while True:
             message = parse_server_message(await receive())
-            if isinstance(message, PreferredSolution):
-                return message
-            if isinstance(message, Request):
+            if isinstance(message, Request | PreferredSolution):
                 if self._request is None or message.request_id != self._request.request_id:
                     self._request, self._answer, refusals = message, await self._ask(message), 0
                 self._failures = 0
+                if isinstance(self._request, PreferredSolution) and not self._answer:
+                    return self._request
                 await send(unanswered := self._answer)
             elif not isinstance(message, Error):
                 if isinstance(message, SessionStarted):
@@ -161,7 +165,12 @@ class Driver:
             ):
                 await send(unanswered)
             else:
-                refusals += message.code != "nothing_to_undo"
+                # Who tries other limits each time is searching, not stuck.
+                is_searching = message.code == "infeasible" and self._answer != refused
+                refusals, refused = (
+                    refusals + (message.code != "nothing_to_undo" and not is_searching),
+                    self._answer,
+                )
                 if (
                     not (has_started and self._request)
                     or message.code in _FATAL
@@ -170,17 +179,29 @@ class Driver:
                     raise IspotError(message.code, message.message)
                 await self._dm.notify(message)
                 self._answer, self._failures = await self._ask(self._request), 0
+                if isinstance(self._request, PreferredSolution) and not self._answer:
+                    return self._request
                 await send(unanswered := self._answer)
 
-    async def _ask(self, request: Request) -> str:
+    async def _ask(self, request: Request | PreferredSolution) -> str:
+        """The message to send; none if the DM is content with the result."""
         answer: Any
-        if isinstance(request, RequestMrs):
+        if isinstance(request, PreferredSolution):
+            kind, field, answer = (
+                "",
+                "",
+                await self._dm.review(request) if hasattr(self._dm, "review") else None,
+            )
+            if answer in (Command.ACCEPT, None):
+                return ""
+        elif isinstance(request, RequestMrs):
             kind, field, answer = "answer_mrs", "rates", await self._dm.rates(request)
         elif isinstance(request, ConfirmImprovement):
             kind, field, answer = "answer_improvement", "prefer", await self._dm.compare(request)
         else:
             kind, field, answer = "answer_choice", "choice", await self._dm.choose(request)
         fields = {"type": answer.value} if isinstance(answer, Command) else {"type": kind, field: answer}
+        fields = answer.model_dump() if isinstance(answer, Steering) else fields
         return json.dumps(fields | {"request_id": request.request_id}, default=_plain)
 
 

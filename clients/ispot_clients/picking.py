@@ -1,10 +1,8 @@
 """Pick one row, from Python. No library of frames or optimisers is imported: each is known by its shape."""
 
-import contextlib
 import math
 import numbers
 import os
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from datetime import timedelta
 from decimal import Decimal
@@ -47,7 +45,7 @@ def pick(
     options: Options | Mapping[str, Any] | None = None,
     api_key: str | None = None,
 ) -> Picked:
-    """Choose a row. Without a `dm`, the questions are asked in the terminal.
+    """Choose a row. Without a `dm`, the questions are asked in the terminal, as choices.
 
     `table` is a pandas or polars frame, a mapping of columns, a CSV or xlsx file, an array, a pymoo result
     or an Optuna study. `grades` lists a column's words from worst to best. Raises IspotError.
@@ -62,28 +60,12 @@ def pick(
             if header not in higher:
                 (lower if sense == "minimize" else higher).append(header)
     problem = problem_of(columns, criteria_of(lower, higher, grades or {}), "pick")
-    with contextlib.ExitStack() as stack:
-        if dm is None:
-            from ispot_clients.bookmarks import Bookmarks
-            from ispot_clients.terminal.audience import Audience
-            from ispot_clients.terminal.person import Person, Quit
-            from ispot_clients.terminal.screen import Screen
+    if dm is None:
+        from ispot_clients.terminal.asking import ask_a_person  # rich is slow to load
 
-            audience, folder = Audience(Screen()), Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            stack.callback(audience.screen.stop_waiting)
-            try:
-                result = decide(
-                    problem,
-                    Person(audience, Bookmarks(folder, "own")),
-                    server=server,
-                    options=options,
-                    api_key=api_key,
-                )
-            except Quit:
-                raise KeyboardInterrupt from None
-            audience.show_result(result)
-        else:
-            result = decide(problem, dm, server=server, options=options, api_key=api_key)
+        result = ask_a_person(problem, server, options, api_key)
+    else:
+        result = decide(problem, dm, server=server, options=options, api_key=api_key)
     number = result.point.variables[VARIABLE]
     assert isinstance(number, float)
     position = int(number) - 1

@@ -8,9 +8,18 @@ from typing import Literal, NamedTuple
 
 from ispot_clients.decision_maker import DecisionMaker, Notice
 from ispot_clients.utility import Utility, compile_utility
-from ispot_clients.wording import span_of
 from ispot_protocol.errors import IspotError
-from ispot_protocol.messages import ConfirmImprovement, ObjectiveInfo, Preference, RequestMrs, SessionStarted
+from ispot_protocol.messages import (
+    ConfirmImprovement,
+    GoOn,
+    ObjectiveInfo,
+    Pair,
+    Preference,
+    RequestMrs,
+    SessionStarted,
+    Values,
+)
+from ispot_protocol.wording import span_of
 
 
 class _Habits(NamedTuple):
@@ -19,12 +28,19 @@ class _Habits(NamedTuple):
     blunders: float  # share of rates that are five times too high or too low
     blindness: float  # regret that goes unnoticed
     slips: float  # share of comparisons answered the wrong way round
+    lean: float = (
+        1.0  # what is given up weighs so many times its worth in a rate, and the root in a comparison
+    )
+    fuzz: float = 0.0  # standard deviation of a comparison, as a share of all that changes
+    states_amounts: bool = True
 
 
 KINDS = {
     "ideal": _Habits(0, 17, 0, 0, 0),
     "human": _Habits(0.10, 2, 0, 2e-4, 0),
     "sloppy": _Habits(0.25, 1, 0.05, 1e-3, 0.05),
+    "averse": _Habits(0.28, 1, 0.02, 1e-3, 0.02, lean=2.0, fuzz=0.08),
+    "chooser": _Habits(0, 1, 0, 1e-3, 0.02, lean=2.0, fuzz=0.08, states_amounts=False),
 }
 
 
@@ -38,7 +54,7 @@ class SimulatedDM(DecisionMaker):
         self,
         utility: str | Utility | None = None,
         *,
-        kind: Literal["ideal", "human", "sloppy"] = "ideal",
+        kind: Literal["ideal", "human", "sloppy", "averse", "chooser"] = "ideal",
         seed: int = 0,
     ) -> None:
         if kind not in KINDS:
@@ -50,6 +66,9 @@ class SimulatedDM(DecisionMaker):
         if not isinstance(message, SessionStarted):
             return
         self._objectives = {objective.name: objective for objective in message.objectives}
+        person = random.Random(f"lean {self._seed}")  # people differ, and so do objectives a little
+        power = person.gauss(1, 0.3)
+        self._leans = {name: self._habits.lean ** person.gauss(power, 0.1) for name in self._objectives}
         if isinstance(self._given, str):
             self._utility = compile_utility(self._given, self._objectives)
         else:
@@ -87,7 +106,9 @@ class SimulatedDM(DecisionMaker):
                 return slope
         raise IspotError("invalid_options", f"utility: has no value near {name} = {values[name]:g}.")
 
-    async def rates(self, request: RequestMrs) -> list[float]:
+    async def rates(self, request: RequestMrs) -> list[float] | GoOn:
+        if not self._habits.states_amounts:
+            return GoOn(questions="choices")
         self._objectives |= {objective.name: objective for objective in request.ranges or []}
         names = dict.fromkeys(name for pair in request.pairs for name in (pair.gain, pair.pay))
         spans = {name: span_of(self._objectives[name]) for name in names}
@@ -97,22 +118,37 @@ class SimulatedDM(DecisionMaker):
             if self._slope(request.at | {name: self._objectives[name].nadir}, self._objectives[name]) < 0:
                 cause = f"it is maximised, but falls as {name} gets better. Is a minus sign wrong?"
                 raise IspotError("invalid_options", f"utility: {cause}")
-        # An objective that is of no more use is worth next to nothing: a rate must be positive.
+        # An objective that is of no more use is worth next to nothing: one must be able to pay in it.
         worth = {name: max(slopes[name], 1e-9 * steepest / spans[name]) for name in names}
-        return [self._stated(worth[pair.gain] / worth[pair.pay]) for pair in request.pairs]
+        return [self._stated(worth[pair.gain] / worth[pair.pay], pair) for pair in request.pairs]
 
-    def _stated(self, rate: float) -> float:
+    def _stated(self, rate: float, pair: Pair) -> float:
         rate *= self._random.lognormvariate(0, self._habits.noise)
         if self._random.random() < self._habits.blunders:
             rate *= self._random.choice((0.2, 5))
-        return float(f"{rate:.{self._habits.digits}g}")
+        # Who leans is a person, and rounds the amount that they type, not the rate.
+        step = pair.step if self._habits.fuzz else 1.0
+        return float(f"{step * rate / self._leans[pair.pay]:.{self._habits.digits}g}") / step
 
     async def compare(self, request: ConfirmImprovement) -> Preference:
         gain = self._try(request.candidate.objectives) - self._try(request.current.objectives)
+        if self._habits.fuzz:
+            gain += self._misjudged(request.current.objectives, request.candidate.objectives)
         if not abs(gain) > self._unnoticed:
             return "equal"
         slipped = self._random.random() < self._habits.slips
         return "current" if (gain > 0) == slipped else "candidate"
+
+    def _misjudged(self, first: Values, second: Values) -> float:
+        """What the second side loses against the first weighs more, and large changes are hard to weigh."""
+        middle = {name: (first[name] + second[name]) / 2 for name in first}
+        parts = {
+            name: self._try(middle | {name: second[name]}) - self._try(middle | {name: first[name]})
+            for name in first
+        }
+        felt = sum((math.sqrt(self._leans[name]) - 1) * min(part, 0) for name, part in parts.items())
+        error = felt + self._random.gauss(0, self._habits.fuzz) * sum(map(abs, parts.values()))
+        return error if math.isfinite(error) else 0.0
 
 
 def _drawn_utility(objectives: list[ObjectiveInfo], seed: int) -> Utility:

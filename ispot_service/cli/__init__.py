@@ -48,6 +48,6 @@ def main() -> int:
 
 
 def _complain(message: str) -> None:
-    from ispot_clients.wording import printable
+    from ispot_protocol.wording import printable
 
     print(printable(message), file=sys.stderr)

@@ -15,7 +15,8 @@ from ispot_protocol.validation import explain
 from ispot_service.server.settings import Settings
 
 _PROBLEM = "a TOML, JSON or DESDEO problem file, or a bundled example's name"
-_KEYED = ("epsilon", "log_limits", "grg")
+_KEYED = ("epsilon", "limits", "log_limits", "grg")
+_NO_FLAGS = ("history", "files")
 
 
 class _Pairs(argparse.Action):
@@ -42,7 +43,7 @@ def _add_fields(
     command: argparse.ArgumentParser, title: str, model: type[BaseModel], names: Iterable[str] = ()
 ) -> None:
     group = command.add_argument_group(title)
-    for name in names or model.model_fields:
+    for name in names or (name for name in model.model_fields if name not in _NO_FLAGS):
         field = model.model_fields[name]
         kinds = (field.annotation, *typing.get_args(field.annotation))
         choices = next(
@@ -113,7 +114,12 @@ def _parser() -> argparse.ArgumentParser:
     pick.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="where the numbers leave it open")
     pick.add_argument("--encoding", metavar="NAME", help="of a CSV file that is not Unicode")
     _add_place(pick)
-    _add_fields(pick, "session options", Options, ["primary", "consistency_check"])
+    _add_fields(
+        pick,
+        "session options",
+        Options,
+        ["questions", "limits", "primary", "consistency_check", "decided_by"],
+    )
     share = command("share", "share:share", "start a session, and print a link to decide in a browser")
     for each in (run, share):
         what = each.add_mutually_exclusive_group()
@@ -137,12 +143,21 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument(
         "--dm",
         default="ideal",
-        help="ideal (default), human, sloppy, package.module:Class, or a transcript.json",
+        help="ideal (default), human, sloppy, averse, chooser, package.module:Class, or a transcript.json",
     )
     simulate.add_argument("--seed", type=int, default=0, metavar="N", help="for its errors (default: 0)")
     for each in (run, share, simulate):
         _add_place(each)
         _add_fields(each, "session options", Options)
+    for each in (run, pick, share, simulate):
+        each.add_argument(
+            "--reuse",
+            metavar="SESSION",
+            help="start from the answers and limits of a session (its id, or latest) or a transcript.json",
+        )
+    share.add_argument(
+        "--look", action="store_true", help="with --server: print a link that can look but not answer"
+    )
 
     check = command("check", "check:check", "validate a problem, and show each objective's best and worst")
     solve = command("solve", "solve:solve", "optimise one objective")
@@ -162,12 +177,20 @@ def _parser() -> argparse.ArgumentParser:
     sessions = command("sessions", "sessions:sessions", "list or delete stored sessions")
     sessions.add_argument("--delete", nargs="+", metavar="SESSION", help="an id, or the start of one")
     report = command("report", "sessions:report", "write a report that justifies a decision")
+    plan = command("plan", "sessions:plan", "print a decision's whole plan, or save it as CSV or xlsx")
+    plan.add_argument(
+        "-o", "--output", metavar="FILE", help="a .csv or .xlsx file, in the shape of your tables"
+    )
+    for each in (report, plan):
+        each.add_argument(
+            "session",
+            nargs="?",
+            default="",
+            metavar="SESSION",
+            help="an id, or the start of one (default: the latest)",
+        )
     report.add_argument(
-        "session",
-        nargs="?",
-        default="",
-        metavar="SESSION",
-        help="an id, or the start of one (default: the latest)",
+        "--decided-by", metavar="NAME", help="who answered (default: as the session was told)"
     )
     report.add_argument(
         "--format", choices=["html", "json", "csv"], help="(default: by the file's ending, or html)"
@@ -175,7 +198,7 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument(
         "-o", "--output", metavar="FILE", help="- for standard output (default: ispot-SESSION.html)"
     )
-    for each in (sessions, report):
+    for each in (sessions, report, plan):
         _add_place(each)
     for each in (simulate, check, solve, sessions):
         each.add_argument("--json", action="store_true", help="print JSON")
@@ -192,7 +215,7 @@ def parse(words: list[str]) -> argparse.Namespace:
         words = [*words[:at], f"--utility={words[at + 1]}", *words[at + 2 :]]
     parser = _parser()
     arguments = parser.parse_args(words or ["--help"])
-    if getattr(arguments, "resume", None) is not None and _given(arguments, Options):
+    if getattr(arguments, "resume", None) is not None and (_given(arguments, Options) or arguments.reuse):
         parser.error("a resumed session keeps the options that it started with")
     return arguments
 
@@ -201,9 +224,9 @@ def _given(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, A
     return {name: value for name, value in vars(arguments).items() if name in model.model_fields}
 
 
-def options(arguments: argparse.Namespace) -> Options:
+def options(arguments: argparse.Namespace, **defaults: Any) -> Options:
     try:
-        return Options.model_validate(_given(arguments, Options))
+        return Options.model_validate(defaults | _given(arguments, Options))
     except ValidationError as error:
         raise IspotError("invalid_options", explain(error)) from None
 

@@ -11,8 +11,8 @@ from ispot_clients.files.loading import load_problem
 from ispot_clients.files.text import table_sources
 from ispot_clients.terminal import views
 from ispot_clients.terminal.screen import Screen, table, text
-from ispot_clients.wording import Wording
 from ispot_protocol.errors import some
+from ispot_protocol.wording import Wording
 from ispot_service.cli import arguments as flags
 from ispot_service.cli.places import faults_of
 from ispot_service.frontier.front import Front
@@ -60,7 +60,7 @@ def check(arguments: Namespace) -> None:
     )
     screen.show(
         table(["Objective", "Sense", ">Best (ideal)", ">Worst (nadir)"], rows),
-        views.variables(front.variable_infos(), best) if best else None,
+        *(views.variables(front.variable_infos(), best, "--json has them all.") if best else []),
         _verdict(model, front),
         *(text(f"Note: {warning}", "yellow") for warning in front.warnings),
     )

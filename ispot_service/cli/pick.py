@@ -45,7 +45,7 @@ def pick(arguments: Namespace) -> None:
         with faults_of(str(path)):
             return problem_of(columns, criteria, path.stem.encode(errors="replace").decode())
 
-    hold_session(arguments, problem, str(path))
+    hold_session(arguments, problem, str(path), "choices")
 
 
 def _criterion(flag: str, value: str) -> Criterion:

@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+import shlex
 from argparse import Namespace
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -85,6 +86,17 @@ async def open_place(arguments: Namespace, **defaults: Any) -> AsyncIterator[Pla
     key = secrets.token_urlsafe(32)
     async with own_server(flags.settings(arguments, **_PRIVATE | defaults), key) as address:
         yield Place(Remote(address, key), Bookmarks(folder, "own"), is_shared=False)
+
+
+def command_for(arguments: Namespace, command: str, session: str) -> str:
+    """A command line that reaches a session where this command did."""
+    words = ["ispot", *command.split(), session[:8]]
+    if arguments.server:
+        words += ["--server", arguments.server]
+    elif "store" in arguments:
+        may_hold_a_password = "@" in arguments.store
+        words += ["--store", "URL" if may_hold_a_password else arguments.store]
+    return shlex.join(words)
 
 
 @contextmanager

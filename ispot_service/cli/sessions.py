@@ -1,18 +1,19 @@
-"""`ispot sessions` and `ispot report`: stored sessions, read through a server like any client's."""
+"""`ispot sessions`, `report` and `plan`: stored sessions, read through a server like any client's."""
 
 import asyncio
 import sys
 from argparse import Namespace
 from pathlib import Path
 
-from ispot_clients.report.data import as_csv, as_json
-from ispot_clients.report.page import as_html
+from ispot_clients.files.text import fingerprint
+from ispot_clients.report import files, sheets
+from ispot_clients.terminal import views
 from ispot_clients.terminal.screen import Screen, table
 from ispot_protocol.errors import IspotError
+from ispot_protocol.messages import PreferredSolution
 from ispot_protocol.records import Sensitivity, SessionList, Transcript
+from ispot_protocol.wording import Wording
 from ispot_service.cli.places import open_place
-
-_WRITERS = {"html": as_html, "json": as_json, "csv": as_csv}
 
 
 def sessions(arguments: Namespace) -> None:
@@ -47,25 +48,55 @@ async def _sessions(arguments: Namespace, screen: Screen) -> None:
 
 def report(arguments: Namespace) -> None:
     kind = arguments.format or Path(arguments.output or "").suffix[1:].lower() or "html"
-    if kind not in _WRITERS:
+    if kind not in files.REPORTS:
         raise IspotError("invalid_options", f"{arguments.output}: a report ends in .html, .json or .csv.")
-    transcript, sensitivity = asyncio.run(_fetch(arguments))
-    content = _WRITERS[kind](transcript, sensitivity).encode()
+    transcript, sensitivity = asyncio.run(_fetch(arguments, explained=True))
+    content = files.report(transcript, sensitivity, kind, arguments.decided_by)
     if arguments.output == "-":
         sys.stdout.buffer.write(content)
         return
-    path = Path(
-        arguments.output or f"ispot-{''.join(filter(str.isalnum, transcript.session.session_id))[:8]}.{kind}"
-    )
+    short = "".join(filter(str.isalnum, transcript.session.session_id))[:8]
+    _write(Path(arguments.output or f"ispot-{short}.{kind}"), content, transcript)
+
+
+def plan(arguments: Namespace) -> None:
+    path = Path(arguments.output or "")
+    if arguments.output and path.suffix[1:].lower() not in files.PLANS:
+        raise IspotError("invalid_options", f"{arguments.output}: a plan ends in .csv or .xlsx.")
+    transcript, _ = asyncio.run(_fetch(arguments, explained=False))
+    session, point, screen = transcript.session, transcript.current.point, Screen()
+    if not isinstance(transcript.last, PreferredSolution):
+        screen.say("This session has not ended. This is the plan of its current point.", "yellow")
+    if not arguments.output:
+        words = Wording(transcript.last.ranges or session.objectives)
+        screen.show(
+            views.point(words, "Outcome", point, transcript.last.limits),
+            *views.variables(session.variables, point, None),
+        )
+    elif path.suffix.lower() == ".xlsx":
+        _write(path, sheets.as_xlsx(transcript), transcript)
+    else:
+        every = sheets.sheets(transcript)
+        for name, sheet in zip(sheets.file_names(each.name for each in every), every, strict=True):
+            own = path.with_stem(f"{path.stem}-{name}") if every[1:] else path
+            _write(own, sheets.as_csv(sheet.rows).encode(), transcript)
+
+
+def _write(path: Path, content: bytes, transcript: Transcript) -> None:
     try:
+        if path.is_file() and fingerprint(path.name, path.read_bytes()) in (transcript.options.files or []):
+            raise IspotError(
+                "invalid_options", f"{path}: is one of the decision's own data files. Choose another name."
+            )
         path.write_bytes(content)
     except OSError as error:
         raise IspotError("invalid_options", f"{path}: cannot be written: {error.strerror}.") from None
     Screen().line(f"Wrote {path}")
 
 
-async def _fetch(arguments: Namespace) -> tuple[Transcript, Sensitivity]:
+async def _fetch(arguments: Namespace, *, explained: bool) -> tuple[Transcript, Sensitivity]:
     async with open_place(arguments) as place:
         session = await place.find(arguments.session)
         transcript = place.remote.read(Transcript, await place.call("GET", session, "/transcript"))
-        return transcript, place.remote.read(Sensitivity, await place.call("GET", session, "/sensitivity"))
+        why = await place.call("GET", session, "/sensitivity") if explained else b'{"shifts":[]}'
+        return transcript, place.remote.read(Sensitivity, why)

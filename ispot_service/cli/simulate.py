@@ -7,8 +7,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from ispot_clients.decision_maker import DecisionMaker
-from ispot_clients.driver import Driver, start_message
+from ispot_clients.driver import Driver
 from ispot_clients.files.loading import load_problem
+from ispot_clients.files.text import noting_files
 from ispot_clients.scripted import ScriptedDM
 from ispot_clients.simulated import KINDS, SimulatedDM
 from ispot_clients.terminal.audience import Audience, Narrated
@@ -16,31 +17,34 @@ from ispot_clients.terminal.screen import Screen
 from ispot_clients.utility import compile_utility
 from ispot_protocol.errors import IspotError, suggestion
 from ispot_protocol.problem import Problem
-from ispot_service.cli import arguments as flags
 from ispot_service.cli.places import faults_of, open_place
+from ispot_service.cli.starting import opening
 
 
 def simulate(arguments: Namespace) -> None:
-    problem = load_problem(arguments.problem)
-    start = start_message(problem, flags.options(arguments))
-    asyncio.run(_simulate(arguments, start, _decision_maker(arguments, problem)))
+    with noting_files() as files:
+        problem = load_problem(arguments.problem)
+    asyncio.run(_simulate(arguments, problem, files, _decision_maker(arguments, problem)))
 
 
-async def _simulate(arguments: Namespace, start: str, dm: DecisionMaker) -> None:
-    audience = Audience(Screen())
+async def _simulate(arguments: Namespace, problem: Problem, files: list[str], dm: DecisionMaker) -> None:
+    who = (
+        f"a simulated decision maker ({arguments.dm})"
+        if arguments.dm in KINDS
+        else f"a program ({Path(arguments.dm).name[:150]})"
+    )
+    style = "choices" if arguments.dm == "chooser" else "amounts"
+    start, screen = await opening(arguments, problem, files, decided_by=who, questions=style), Screen()
     try:
         # In memory unless a store is named, so that simulations don't crowd a person's own sessions.
         async with open_place(arguments, store="sqlite://") as place:
+            shown = dm if arguments.json else Narrated(dm, Audience(screen, place.remote))
             with faults_of(arguments.problem):
-                result = await Driver(
-                    dm if arguments.json else Narrated(dm, audience), place.remote, start
-                ).run()
+                result = await Driver(shown, place.remote, start).run()
     finally:
-        audience.screen.stop_waiting()
+        screen.stop_waiting()
     if arguments.json:
         print(result.model_dump_json())
-    else:
-        audience.show_result(result)
 
 
 def _decision_maker(arguments: Namespace, problem: Problem) -> DecisionMaker:

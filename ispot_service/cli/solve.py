@@ -66,7 +66,10 @@ def _show(model: Model, name: str, optimum: Optimum) -> None:
         for each, value in optimum.objectives.items()
     ]
     point = Point(objectives={}, variables=optimum.variables, tradeoffs={})
-    screen.show(table(["Objective", ">Value"], values), views.variables(variable_infos(model), point))
+    screen.show(
+        table(["Objective", ">Value"], values),
+        *views.variables(variable_infos(model), point, "--json has them all."),
+    )
     prices = [
         (each, with_unit(significant(price, 6), written[name].unit))
         for each, price in optimum.binding.items()

@@ -1,7 +1,8 @@
 """All that a dialogue knows of a problem."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -12,8 +13,11 @@ from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import ObjectiveInfo, Point, Values, VariableInfo
 from ispot_protocol.problem import Problem
 from ispot_service.frontier.points import ParetoPoint
+from ispot_service.frontier.tight import Tight
 from ispot_service.modeling.numeric import Array
 from ispot_service.solvers.proxy import Proxy
+
+_DUST = 1e-9
 
 
 class Front(ABC):
@@ -43,6 +47,9 @@ class Front(ABC):
         self.problem = problem
         self.names = list(problem.objectives)
         self.count = len(self.names)
+        self.limits = np.full(self.count, np.inf)
+        """The DM's own, on a view. No point that is given lies beyond them."""
+        self.is_limited = False
         self.signs = np.array([1.0 if o.sense == "minimize" else -1.0 for o in problem.objectives.values()])
 
     @abstractmethod
@@ -61,8 +68,28 @@ class Front(ABC):
     ) -> ParetoPoint | None:
         """Solve the epsilon-constraint problem; None if it is infeasible or no solve passes."""
 
+    def within(self, limits: Array, inside: ParetoPoint) -> Self:
+        """A view of the part that meets the limits, as `inside` does. Its ranges stay those of the whole."""
+        view = copy.copy(self)
+        view.limits, view.is_limited = limits, True
+        view.sample = [*filter(view.is_within, self.sample), inside]
+        return view
+
+    def is_within(self, point: ParetoPoint) -> bool:
+        return not self.is_limited or self.meets(point, self.limits)
+
+    def meets(self, point: ParetoPoint, levels: Array) -> bool:
+        return bool((point.values <= levels + _DUST * self.span).all())
+
+    def may_show(self, point: ParetoPoint, known: Sequence[ParetoPoint]) -> bool:
+        return self.is_within(point) and not self.is_dominated(point, known)
+
     def is_dominated(self, point: ParetoPoint, known: Sequence[ParetoPoint]) -> bool:
         return False
+
+    def twin(self, point: ParetoPoint, x: Array) -> ParetoPoint:
+        """The plan x in place of the point's own, if it is feasible and has the same values."""
+        return point
 
     def vetted(self, point: ParetoPoint) -> ParetoPoint:
         """Before it is shown: the point, or one that dominates it."""
@@ -89,6 +116,10 @@ class Front(ABC):
     ) -> ParetoPoint | None:
         """On a discrete front: the point that betters this objective with least loss in the others."""
         return None
+
+    def easings(self, point: ParetoPoint, weights: Array) -> Iterable[tuple[Tight, Array]]:
+        """The model's tight limits, each with the best values, by `weights` in z, once it is eased."""
+        return ()
 
     def step(self, objective: int) -> float:
         """A round amount to ask about."""
@@ -139,6 +170,15 @@ class Front(ABC):
         """The objectives from 0 at the ideal, in spans."""
         scaled: Array = (values - self.ideal) / self.span
         return scaled
+
+    def label(self, objective: int) -> str:
+        name = self.names[objective]
+        return self.problem.objectives[name].label or name.replace("_", " ")
+
+    def signed(self, named: Mapping[str, float], otherwise: Array | float = np.inf) -> Array:
+        """From the user's values of some objectives to those that are minimised."""
+        given = self.signs * np.array([named.get(name, np.nan) for name in self.names])
+        return np.where(np.isnan(given), otherwise, given)
 
     def named(self, values: Array) -> Values:
         return dict(zip(self.names, (values * self.signs + 0.0).tolist(), strict=True))

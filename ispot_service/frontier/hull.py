@@ -32,6 +32,8 @@ class HullFront(ModelFront):
         super().__init__(program, payoff, options)
         self._is_fine = self.model.size > _FEW_VARIABLES or max(self.model.degrees) > 1
         self._found: list[ParetoPoint] = []
+        if max(self.model.degrees) <= 1:
+            self._overstep = 1e-12
 
     def framed(self, span: Array | None) -> Self:
         view = super().framed(span)
@@ -54,14 +56,14 @@ class HullFront(ModelFront):
         return self._optimum(proxy, origin, _ROUGH if roughly else _CLOSE)
 
     def _optimum(self, proxy: Proxy, origin: ParetoPoint, slack: tuple[float, float]) -> ParetoPoint | None:
-        points = [origin, *self.sample, *self._found]
+        points = [*filter(self.is_within, [origin]), *self.sample, *filter(self.is_within, self._found)]
         z = self.z(np.array([point.values for point in points]))
         shares = np.eye(len(z))[floored_loss(proxy.normalised_at(z[0]), z).argmin()]
         for solves in range(1, _MOST_SOLVES + 1):
             shares, proxy = least_over_hull(proxy, z, shares)
             mixture = shares @ z
             weights = proxy.slopes_at(mixture) + LEAST_SLOPE
-            vertex = self._solved(weights, points[int((z @ weights).argmin())].x)
+            vertex = self._vertex(weights, points[int((z @ weights).argmin())].x)
             if vertex is None:
                 return None
             gap = weights @ (mixture - self.z(vertex.values))
@@ -80,6 +82,13 @@ class HullFront(ModelFront):
             if (self._is_fine and is_close) or solves == _MOST_SOLVES:
                 break
         return points[int(losses.argmin())]
+
+    def _vertex(self, weights: Array, start: Array) -> ParetoPoint | None:
+        """A solve under caps is slower, so it waits until the limits are seen to bind."""
+        vertex = self._solved(weights, start)
+        if vertex and not self.is_within(vertex):
+            vertex = self._solved(weights, start, self._caps)
+        return vertex if vertex and self.is_within(vertex) else None
 
     def _mixed(self, points: list[ParetoPoint], shares: Array, priced: ParetoPoint) -> ParetoPoint:
         """What all the points agree on stays exact."""

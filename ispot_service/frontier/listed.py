@@ -1,6 +1,7 @@
 """The front of a choice of one row: the rows that no other dominates."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import moocore
 import numpy as np
@@ -39,6 +40,15 @@ class ListedFront(DiscreteFront):
         self.balanced = self._least(balance(self.count).loss(self._z))
         spread = np.argsort(self._values[:, 0])[:: -(-len(self._rows) // _MOST_DRAWN)].tolist()
         self.sample = [*map(self._at, spread), *(self.corners if len(spread) < len(self._rows) else [])]
+
+    def within(self, limits: Array, inside: ParetoPoint) -> Self:
+        view, is_kept = (
+            super().within(limits, inside),
+            (self._values <= np.maximum(limits, inside.values)).all(axis=1),
+        )
+        view._rows, view._values, view._z = self._rows[is_kept], self._values[is_kept], self._z[is_kept]
+        view._terms = b"", view._values
+        return view
 
     def _at(self, place: int) -> ParetoPoint:
         return self._point(np.array([self._rows[place] + 1.0]), self._values[place])

@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -10,23 +10,28 @@ import numpy as np
 
 from ispot_protocol.messages import Point, VariableInfo
 from ispot_protocol.options import Options
-from ispot_service.frontier import survey
+from ispot_service.frontier import easing, survey
 from ispot_service.frontier.dominance import undominated
 from ispot_service.frontier.front import Front
 from ispot_service.frontier.noise import excess
 from ispot_service.frontier.payoff import Payoff, gain_of
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.frontier.presenting import unique_multipliers, variable_infos
+from ispot_service.frontier.tight import Tight
 from ispot_service.frontier.verdicts import warnings
 from ispot_service.modeling.binding import Binding
+from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
 from ispot_service.modeling.scaling import tamed
+from ispot_service.solvers.choice import program_for
 from ispot_service.solvers.program import Program, Solution
 from ispot_service.solvers.proxy import LEAST_SLOPE, Proxy
 
 
 class ModelFront(Front):
     """Every point that leaves here has passed the KKT check."""
+
+    _overstep = 3e-8
 
     def __init__(self, program: Program, payoff: Payoff, options: Options) -> None:
         super().__init__(program.model.problem)
@@ -117,7 +122,7 @@ class ModelFront(Front):
     def constrained(
         self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
     ) -> ParetoPoint | None:
-        caps = self.z(levels)
+        caps = np.minimum(self.z(levels), self._caps)
         caps[primary] = np.inf
         if caps.min() < -1e-6 and self.has_proven_ideal:
             return None
@@ -125,7 +130,14 @@ class ModelFront(Front):
         weights[primary] = 1.0
         slopes = near.prices * self.span
         duals = np.concatenate([self._hint(near), slopes * (caps < np.inf)]) / max(slopes[primary], 1e-3)
-        return self._solved(weights, near.x, caps, duals)
+        point = self._solved(weights, near.x, caps, duals)
+        return point if point and self.is_within(point) else None
+
+    @property
+    def _caps(self) -> Array:
+        """The limits in z, drawn in by more than a solver may overstep them."""
+        caps = self.z(self.limits)
+        return np.where(caps > 10 * self._overstep, caps - self._overstep, caps)
 
     def _solved(
         self, weights: Array, start: Array, caps: Array | None = None, duals: Array | None = None
@@ -134,6 +146,16 @@ class ModelFront(Front):
         solution = self._program.solve(self.scaling, weights, start, caps, duals, gain)
         return self._point(solution) if solution.outcome.optimal else None
 
+    def twin(self, point: ParetoPoint, x: Array) -> ParetoPoint:
+        if x.shape != point.x.shape or not self.model.is_feasible(self.model.completed(x)):
+            return point
+        values = self.model.objectives(x) + self.model.offsets
+        return (
+            replace(point, x=x, values=values)
+            if (np.abs(values - point.values) < 1e-7 * self.span).all()
+            else point
+        )
+
     def _hint(self, point: ParetoPoint) -> Array:
         return point.hint if len(point.hint) == self.model.row_count else np.zeros(self.model.row_count)
 
@@ -141,6 +163,14 @@ class ModelFront(Front):
         own, total = solution.x[: self.model.own_size], solution.weights.sum()
         values = self.model.objectives(own) + self.model.offsets
         return ParetoPoint(own, values, solution.weights / (total * self.span), solution.duals / total)
+
+    def easings(self, point: ParetoPoint, weights: Array) -> Iterable[tuple[Tight, Array]]:
+        def solve(eased: Model) -> Array | None:
+            program, caps = program_for(eased, Options()), self.z(point.values) + 1e-9
+            found = program.solve(self.scaling, weights, eased.completed(point.x), caps, gain=gain_of(eased))
+            return self._point(found).values if found.outcome.optimal else None
+
+        return easing.easings(self.model, point.x, solve)
 
     def variable_infos(self) -> list[VariableInfo]:
         return variable_infos(self.model)

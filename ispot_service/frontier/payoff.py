@@ -45,7 +45,8 @@ def payoff_table(program: Program, prover: Prover | None, report: Report, *, see
     vertices: list[Array] = []
     found: list[list[Attempt]] = []
     for objective, name in enumerate(model.names):
-        report(f"Finding the best value of {name}", objective, count + 2)
+        label = model.problem.objectives[name].label or name.replace("_", " ")
+        report(f"Finding the best value of {label}", objective, count + 2)
         if not found and (vertex := program.corner(objective)) is not None:
             vertices.append(vertex)
         while len(vertices) <= objective >= len(found):

@@ -1,5 +1,7 @@
 """Pareto points in the user's names, units and signs."""
 
+import re
+
 import numpy as np
 
 from ispot_protocol.messages import AxisInfo, VariableInfo
@@ -8,10 +10,12 @@ from ispot_service.modeling.model import Model
 from ispot_service.modeling.scaling import Scaling
 
 _LARGEST_RANK_TEST = 200_000
+_TIMES = re.compile(r"(hour|day|week|month|quarter|year|period|time|step|slot|date)s?", re.IGNORECASE)
+_A_TIME = re.compile(r"\d\d?:\d\d|\d{4}-\d\d")
 
 
 def variable_infos(model: Model) -> list[VariableInfo]:
-    written = model.problem.variables
+    written, in_order = model.problem.variables, _tables_in_order(model)
     return [
         VariableInfo(
             name=v.name,
@@ -21,9 +25,29 @@ def variable_infos(model: Model) -> list[VariableInfo]:
             type="one_of" if v.name in model.picks else written[v.name].type,
             alternatives=model.picks[v.name].names if v.name in model.picks else None,
             axes=[AxisInfo(table=a.table, rows=a.names) for a in v.axes] if v.axes[1:] else None,
+            table=v.axes[0].table if len(v.axes) == 1 else "",
+            in_order=len(v.axes) == 1 and v.axes[0].table in in_order,
         )
         for v in model.variables
     ]
+
+
+def _tables_in_order(model: Model) -> set[str]:
+    """Those whose rows a formula takes one after another, or whose names or rows are times."""
+    problem = model.problem
+    formulas = [
+        *problem.constraints.values(),
+        *problem.definitions.values(),
+        *(o.formula for o in problem.objectives.values()),
+    ]
+    stepping = " ".join(formula for formula in formulas if "prev(" in formula or "cumsum(" in formula)
+    stepped = set(re.findall(r"(?:prev|cumsum)\(\W*(\w+)", stepping))
+    return {
+        v.axes[0].table
+        for v in model.variables
+        if len(v.axes) == 1
+        and (v.name in stepped or _TIMES.fullmatch(v.axes[0].table) or _A_TIME.match(v.axes[0].name(0)))
+    }
 
 
 def unique_multipliers(model: Model, scaling: Scaling, binding: Binding, others: list[int]) -> list[int]:

@@ -74,7 +74,10 @@ class RuggedFront(SmoothFront):
         known: Sequence[ParetoPoint],
     ) -> ParetoPoint | None:
         """From `near`, the lowest-scoring known point, and the next ones that may lie in other basins."""
-        pool, sizes = [*self.sample, *known], self._payoff.scaling.variables[: self.model.own_size]
+        pool, sizes = (
+            [*self.sample, *filter(self.is_within, known)],
+            self._payoff.scaling.variables[: self.model.own_size],
+        )
         ranking = np.argsort(score(self.z(np.array([point.values for point in pool]))))
         leader, *following = (pool[index] for index in ranking[:12].tolist())
         origins = list(dict.fromkeys([near, leader]))
@@ -167,6 +170,6 @@ class RuggedFront(SmoothFront):
                 there = self.z(self.model.objectives(search.x) + self.model.offsets)
                 tries += self._descend_from(Proxy(weights, np.full(self.count, 30.0), there), search.x)
             for better in filter(None, tries):
-                if is_beaten(z, self.z(better.values)[None], self._margin):
+                if is_beaten(z, self.z(better.values)[None], self._margin) and self.is_within(better):
                     return better, bool(weights @ (self.z(better.values) - z) - search.bound <= PROOF_GAP)
         return point, search.bound >= -PROOF_GAP

@@ -32,13 +32,21 @@ class SmoothFront(ModelFront):
         for _ in range(4):
             scaled = proxy.normalised_at(z)
             solution = self._proxy_program().solve(
-                self.scaling, scaled, x, z, duals, gain_of(self.model), is_optional=is_optional
+                self.scaling,
+                scaled,
+                x,
+                z,
+                duals,
+                gain_of(self.model),
+                self._caps if self.is_limited else None,
+                is_optional=is_optional,
             )
             if not solution.outcome.optimal:
                 return None
             point = self._point(solution)
             # Tolerances and LEAST_SLOPE mean what they should only while the slopes add up to about one.
-            if 0.05 < solution.weights.sum() < 5:
-                return point
+            slopes = scaled.slopes_at(self.z(point.values)) if self.is_limited else solution.weights
+            if 0.05 < slopes.sum() < 5:
+                return point if self.is_within(point) else None
             x, z, duals = solution.x, self.z(point.values), point.hint
         return None

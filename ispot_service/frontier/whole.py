@@ -4,7 +4,8 @@ Weighted sums sketch it. A proxy is minimised exactly, under tangents, and so re
 weighted sum finds. Before a point is shown, one more search looks for a point that dominates it.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -12,10 +13,12 @@ import numpy as np
 
 from ispot_protocol.amounts import significant, with_unit
 from ispot_protocol.messages import Point
+from ispot_service.frontier import easing
 from ispot_service.frontier.discrete import CONTENDERS, DiscreteFront
 from ispot_service.frontier.dominance import undominated
 from ispot_service.frontier.payoff import Report
 from ispot_service.frontier.points import ParetoPoint
+from ispot_service.frontier.tight import Tight
 from ispot_service.modeling.binding import Binding
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.numeric import Array
@@ -43,8 +46,8 @@ class WholeFront(DiscreteFront):
         self._solver, self._bests, steps = WholeSolver(model), [], self.count + 2
         self._proofs: dict[bytes, tuple[ParetoPoint, bool]] = {}
         self._found: list[ParetoPoint] = []
-        for j, name in enumerate(self.names):
-            report(f"Finding the best value of {name}", j, steps)
+        for j in range(self.count):
+            report(f"Finding the best value of {self.label(j)}", j, steps)
             self._bests.append(best_value(self._solver, j))
         self._widest = _WIDEST * np.array([best.unit for best in self._bests]) * model.own_size
         self.has_proven_ideal = not any(best.gap for best in self._bests)
@@ -118,6 +121,9 @@ class WholeFront(DiscreteFront):
         start: ParetoPoint | None = None,
     ) -> Goal:
         origin = self.ideal - self.model.offsets
+        if self.is_limited:
+            own = self.z(self.limits) + (1e-10 if self._precision < 1e-9 else -3e-8)
+            caps = own if caps is None else np.minimum(caps, own)
         return Goal(origin, self.span, weights, caps, tuple(cuts), start.x if start else None)
 
     def framed(self, span: Array | None) -> Self:
@@ -148,7 +154,7 @@ class WholeFront(DiscreteFront):
         return self.model.size
 
     def _ranked(self, proxy: Proxy, more: Sequence[ParetoPoint]) -> list[ParetoPoint]:
-        pool = [*more, *self._found, *self.sample]
+        pool = [*filter(self.is_within, [*more, *self._found]), *self.sample]
         order = np.argsort(proxy.loss(self.z(np.array([point.values for point in pool]))), kind="stable")
         return [pool[index] for index in order.tolist()]
 
@@ -201,7 +207,7 @@ class WholeFront(DiscreteFront):
         """`best` is a known point within the caps."""
         goal = self._goal(np.full(self.count, 1e-6), caps, start=best)
         x = least_loss(self._solver, goal, proxy, self.z(near.values))
-        return best if x is None or x is goal.start else self._at(x)
+        return best if x is None or x is goal.start or not self.is_within(self._at(x)) else self._at(x)
 
     def constrained(
         self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
@@ -225,7 +231,7 @@ class WholeFront(DiscreteFront):
         x = self._solver.minimise(replace(goal, start=start.x if start else None)).x
         if start and x is start.x:
             return start
-        return None if x is None else self.vetted(self._at(x))
+        return None if x is None or not self.is_within(self._at(x)) else self.vetted(self._at(x))
 
     def is_dominated(self, point: ParetoPoint, known: Sequence[ParetoPoint]) -> bool:
         excess = self.z(point.values) - self.z(np.array([each.values for each in (*self.sample, *known)]))
@@ -253,6 +259,13 @@ class WholeFront(DiscreteFront):
             )
         best, is_proven = self._proofs[key]
         return point if np.array_equal(best.x, point.x) else best, is_proven
+
+    def easings(self, point: ParetoPoint, weights: Array) -> Iterable[tuple[Tight, Array]]:
+        def solve(eased: Model) -> Array | None:
+            x = WholeSolver(eased).minimise(self._goal(weights, self.z(point.values) + 1e-10, start=point)).x
+            return None if x is None else self._values(x)
+
+        return itertools.islice(easing.easings(self.model, point.x, solve), 1 if self._is_hard else None)
 
     def name_of(self, point: ParetoPoint) -> str:
         return ", ".join(self.model.picked_names(point.x))

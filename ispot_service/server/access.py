@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from urllib.parse import urlsplit
 
 from ispot_protocol.errors import IspotError
+from ispot_protocol.tokens import digest
 from ispot_service.server.settings import Settings, is_loopback
-from ispot_service.sessions.reading import digest
 from ispot_service.sessions.service import Caller
 
 

@@ -20,7 +20,7 @@ from ispot_service.sessions.store.store import Header, Listed
 from ispot_service.sessions.workers.jobs import ignore_progress
 
 routes = web.RouteTableDef()
-_TOKEN = "X-Session-Token"
+TOKEN = "X-Session-Token"
 _PAGE = 1000
 
 
@@ -32,12 +32,14 @@ def _messages(messages: list[str], status: int = 200) -> web.Response:
     return _json(f'{{"messages":[{",".join(messages)}]}}', status)
 
 
-def _of_a_session(handle: Callable[[web.Request, Header], Awaitable[web.Response]]) -> Handler:
+def of_a_session(handle: Callable[[web.Request, Header], Awaitable[web.Response]]) -> Handler:
     @functools.wraps(handle)
     async def handler(request: web.Request) -> web.Response:
         hub, session = request.app[HUB], request.match_info["session_id"]
         session = existing(session if session.isascii() and session.isalnum() else None)
-        header = await hub.sessions.find(session, request.headers.get(_TOKEN), request[CALLER])
+        header = await hub.sessions.find(
+            session, request.headers.get(TOKEN), request[CALLER], only_reads=request.method in ("GET", "HEAD")
+        )
         with hub.visit(header.id):
             return await handle(request, header)
 
@@ -105,16 +107,16 @@ def _summaries(page: list[Listed]) -> list[SessionSummary]:
 
 
 @routes.get("/v1/sessions/{session_id}")
-@_of_a_session
+@of_a_session
 async def recap(request: web.Request, header: Header) -> web.Response:
     sessions = request.app[HUB].sessions
     return _messages(
-        await sessions.recap(header.id, request.headers.get(_TOKEN, ""), await sessions.head(header))
+        await sessions.recap(header, request.headers.get(TOKEN, ""), await sessions.head(header))
     )
 
 
 @routes.delete("/v1/sessions/{session_id}")
-@_of_a_session
+@of_a_session
 async def delete(request: web.Request, header: Header) -> web.Response:
     request[CALLER].require_key()
     await request.app[HUB].sessions.store.delete(header.id)
@@ -123,7 +125,7 @@ async def delete(request: web.Request, header: Header) -> web.Response:
 
 
 @routes.get("/v1/sessions/{session_id}/{wanted:request|result}")
-@_of_a_session
+@of_a_session
 async def last_message(request: web.Request, header: Header) -> web.Response:
     last = (await request.app[HUB].sessions.head(header)).request
     has_ended = frames.is_result(last)
@@ -135,24 +137,24 @@ async def last_message(request: web.Request, header: Header) -> web.Response:
 
 
 @routes.post("/v1/sessions/{session_id}/answers")
-@_of_a_session
+@of_a_session
 async def answer(request: web.Request, header: Header) -> web.Response:
     hub = request.app[HUB]
     message = await hub.sessions.read(await body_of(request), request[CALLER], may_start=False)
     if isinstance(message, Opening | UnreadStart | ResumeSession):
-        raise IspotError("invalid_message", "This route takes an answer, accept or undo.")
+        raise IspotError("invalid_message", "This route takes an answer, accept, undo or a steering message.")
     replies = await hub.sessions.reply_once(header, message)
     await hub.dismiss_losers([header.id])
     return _messages(replies)
 
 
 @routes.get("/v1/sessions/{session_id}/transcript")
-@_of_a_session
+@of_a_session
 async def transcript(request: web.Request, header: Header) -> web.Response:
     return _json(await request.app[HUB].sessions.transcript(header))
 
 
 @routes.get("/v1/sessions/{session_id}/sensitivity")
-@_of_a_session
+@of_a_session
 async def sensitivity(request: web.Request, header: Header) -> web.Response:
     return _json(await while_wanted(request[LINE], request.app[HUB].sessions.sensitivity(header)))

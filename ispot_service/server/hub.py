@@ -13,9 +13,9 @@ from ispot_service.server.access import Gate
 from ispot_service.server.lines import Line, Traffic
 from ispot_service.server.settings import Settings
 from ispot_service.server.telemetry import Metrics
-from ispot_service.sessions.reading import SHORT_BYTES
 from ispot_service.sessions.service import Caller, Sessions
 from ispot_service.sessions.session import Session, superseded
+from ispot_service.sessions.workers.jobs import SHORT_BYTES
 
 Dismiss = Callable[[IspotError], None]
 _POLL_SECONDS = 1.0

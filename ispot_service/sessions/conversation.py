@@ -55,7 +55,7 @@ class Conversation:
         else:
             header = await self._sessions.find(message.session_id, message.token, self._caller)
             session = await self._sessions.hold(header, self._on_progress)
-            frames = await self._sessions.recap(session.id, message.token, session.head)
+            frames = await self._sessions.recap(session.header, message.token, session.head)
             self.session = session
         log.info(
             "start_session" if isinstance(message, Opening) else message.type,

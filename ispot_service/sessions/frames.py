@@ -5,6 +5,7 @@ import re
 import sys
 
 _REQUEST_ID = re.compile(r'"request_id": ?"q\d+"')
+STEERING = ("set_limits", "show_options", "move_to", "revise", "go_on")
 _NO_SESSION, _NO_HISTORY = '"session_id":"","token":""', '"history":[]}'
 
 
@@ -26,16 +27,22 @@ def is_result(last: str) -> bool:
     return '"preferred_solution"' in last[:32]
 
 
+def is_steering(answer: str) -> bool:
+    return answer.removeprefix('{"type":"').partition('"')[0] in STEERING
+
+
+def has_rates(answer: str) -> bool:
+    return '"rates":[' in answer and '"rates":[]' not in answer
+
+
 def renumbered(request: str, number: int) -> str:
     return _REQUEST_ID.sub(f'"request_id":"{request_id(number)}"', request, count=1)
 
 
-def opening(started: str, session: str, token: str, history: list[str]) -> str:
+def opening(started: str, session: str, token: str, history: str) -> str:
     """A stored session_started, filled in."""
     ours = f'"session_id":"{session}","token":{json.dumps(token)}'
-    return (
-        f'{started.replace(_NO_SESSION, ours, 1).removesuffix(_NO_HISTORY)}"history":[{",".join(history)}]}}'
-    )
+    return f'{started.replace(_NO_SESSION, ours, 1).removesuffix(_NO_HISTORY)}"history":{history}}}'
 
 
 def exchange(gist: str, answer: str) -> str:

@@ -42,13 +42,24 @@ class InProcess:
 
     def __init__(self) -> None:
         self._runner = ThreadRunner()
+        self._open: dict[Conversation, Sessions] = {}
+
+    async def _fetch(self, session: str, token: str, route: str) -> bytes:
+        held, sessions = next(
+            (c.session, s) for c, s in list(self._open.items()) if c.session and c.session.id == session
+        )
+        if route:
+            return (await sessions.sensitivity(held.header)).encode()
+        return f'{{"messages":[{",".join(await sessions.recap(held.header, token, held.head))}]}}'.encode()
 
     @asynccontextmanager
     async def _connect(
         self,
     ) -> AsyncIterator[tuple[Callable[[str], Awaitable[None]], Callable[[], Awaitable[str]]]]:
         store, outbox = Store("sqlite://"), asyncio.Queue[str]()
-        conversation = Conversation(Sessions(store, self._runner), Caller(), outbox.put_nowait)
+        sessions = Sessions(store, self._runner)
+        conversation = Conversation(sessions, Caller(), outbox.put_nowait)
+        self._open[conversation] = sessions
 
         async def send(text: str) -> None:
             reply = await conversation.receive(text.encode())
@@ -59,4 +70,5 @@ class InProcess:
             await store.open()
             yield send, outbox.get
         finally:
+            del self._open[conversation]
             await store.close()

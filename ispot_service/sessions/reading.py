@@ -1,23 +1,21 @@
 """A caller's bytes as a message. The server's own process reads only short ones, and never a problem."""
 
-import hashlib
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import ConfigDict, Field, TypeAdapter
 
 from ispot_protocol.messages import (
     CLIENT_MESSAGES,
-    Answer,
+    Reply,
     ResumeSession,
     StartSession,
-    Undo,
     Wire,
     parse_client_message,
 )
+from ispot_protocol.tokens import digest
 from ispot_service.sessions.frames import compact
-from ispot_service.sessions.workers.jobs import Chore, Runner
-
-SHORT_BYTES = 65_536
+from ispot_service.sessions.history import inheritance
+from ispot_service.sessions.workers.jobs import SHORT_BYTES, Chore, Runner
 
 
 class UnreadStart(Wire):
@@ -33,14 +31,10 @@ class Opening(NamedTuple):
     key: str
 
 
-Message = UnreadStart | ResumeSession | Answer | Undo
+Message = UnreadStart | ResumeSession | Reply
 _MESSAGES = TypeAdapter[Message](
     Annotated[Message, Field(discriminator="type")], config=ConfigDict(defer_build=True)
 )
-
-
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
 async def read(data: bytes, runner: Runner, owner: str | None) -> Message:
@@ -66,7 +60,8 @@ def _opening(data: bytes) -> Opening | Message:
         return message
     problem = compact(message.problem.model_dump_json(exclude_defaults=True))
     key = digest(problem + message.options.model_dump_json(include={"solver", "grg"}))
-    # With its defaults, so that a later change to them leaves this session as it was.
-    return Opening(
-        message.problem.name[:200].replace("\0", ""), problem, message.options.model_dump_json(), key
+    options = message.options.model_copy(
+        update={"history": inheritance(message.options.history or []) or None}
     )
+    # With its defaults, so that a later change to them leaves this session as it was.
+    return Opening(message.problem.name[:200].replace("\0", ""), problem, options.model_dump_json(), key)

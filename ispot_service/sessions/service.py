@@ -3,22 +3,24 @@
 import asyncio
 import contextlib
 import hmac
-import itertools
 import math
 import secrets
 import time
 from collections import Counter
 from collections.abc import AsyncIterator
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 from ispot_protocol.errors import IspotError
-from ispot_protocol.messages import Answer, Undo
+from ispot_protocol.messages import Reply
+from ispot_protocol.tokens import digest, look_token
 from ispot_service.sessions import frames, reading
-from ispot_service.sessions.reading import Message, Opening, UnreadStart, digest
+from ispot_service.sessions.history import inherited_by, standing
+from ispot_service.sessions.reading import Message, Opening, UnreadStart
 from ispot_service.sessions.session import Session, existing, run_job, step_after
 from ispot_service.sessions.store.database import DEADLINE_SECONDS
 from ispot_service.sessions.store.store import Header, Listed, Step, Store, too_many_sessions
-from ispot_service.sessions.workers.jobs import Job, OnProgress, Runner, ignore_progress
+from ispot_service.sessions.workers.jobs import SHORT_BYTES, Job, OnProgress, Runner, ignore_progress
 
 _BULKY_READS = 2
 """At a time, so that whole sessions fill neither the memory nor the store's queue ahead of answers."""
@@ -47,7 +49,7 @@ class Sessions:
 
     async def read(self, data: bytes, caller: Caller, *, may_start: bool) -> Message | Opening:
         """An UnreadStart comes back only where none `may_start`."""
-        if not may_start or len(data) <= reading.SHORT_BYTES:
+        if not may_start or len(data) <= SHORT_BYTES:
             message = await reading.read(data, self.runner, caller.owner)
             if not (may_start and isinstance(message, UnreadStart)):
                 return message
@@ -71,15 +73,22 @@ class Sessions:
         header = Header(
             secrets.token_hex(8), digest(token), owner, name, key, options, 0, secrets.token_hex(8), None
         )
+        inherited = await inherited_by(self.runner, header)
         await self.store.create(header, problem, started, first, frames.is_result(first.request), most)
-        return self._session(header, first), [frames.opening(started, header.id, token, []), *rest]
+        return self._session(header, first), [frames.opening(started, header.id, token, inherited), *rest]
 
     def _session(self, header: Header, head: Step) -> Session:
         return Session(self.store, self.runner, header, head, self._most_mb)
 
-    async def find(self, session: str, token: str | None, caller: Caller) -> Header:
+    async def find(
+        self, session: str, token: str | None, caller: Caller, *, only_reads: bool = False
+    ) -> Header:
         """A wrong token, another key's session and no session at all look alike."""
         header = await self.store.header(session) if session.isascii() else None
+        if header and token and hmac.compare_digest(digest(token), digest(look_token(header.token_hash))):
+            if not only_reads:
+                raise IspotError("forbidden", "This link can look at the session, but not answer for it.")
+            return header
         has_token = hmac.compare_digest(digest(token or ""), header.token_hash if header else "")
         is_owner = header is not None and caller.owner == header.owner
         is_allowed = (
@@ -101,7 +110,7 @@ class Sessions:
                     raise
         return session
 
-    async def reply_once(self, header: Header, message: Answer | Undo) -> list[str]:
+    async def reply_once(self, header: Header, message: Reply) -> list[str]:
         """For a caller without a connection, who may repeat a message whose reply went missing."""
         try:
             # Checked first, so that a stale message takes the session from no one.
@@ -128,37 +137,35 @@ class Sessions:
         finally:
             self._bulky.release()
 
-    async def recap(self, session: str, token: str, head: Step) -> list[str]:
+    async def recap(self, header: Header, token: str, head: Step) -> list[str]:
         """What a client needs to go on: session_started with the history, the point, and the request."""
         async with self._in_turn():
-            return [await self._opening(session, token, head), head.point, head.request]
-
-    async def _opening(self, session: str, token: str, head: Step) -> str:
-        history, chain = [], await self.store.chain(session, head.number)
-        for asked, answered in itertools.pairwise(chain):
-            gist = asked.gist
-            if not gist:
-                step = existing(await self.store.step(session, asked.number))
-                if not step.request:
-                    raise IspotError("store_unavailable", "The session changed while it was being read.")
-                gist = frames.gist_of(step.point, step.request)
-            history.append(frames.exchange(gist, answered.answer or ""))
-        return frames.opening(existing(await self.store.started(session)), session, token, history)
+            history = await standing(self.store, self.runner, header, head.number)
+            started = existing(await self.store.started(header.id))
+        return [frames.opening(started, header.id, token, history), head.point, head.request]
 
     async def transcript(self, header: Header) -> str:
-        head = await self.head(header)
+        started, point, last = await self.recap(header, "", await self.head(header))
         async with self._in_turn():
-            parts = {
-                "session": await self._opening(header.id, "", head),
-                "problem": existing(await self.store.problem(header.id)),
-                "options": header.options,
-                "current": head.point,
-                "last": head.request,
-            }
+            problem, updated = (
+                existing(await self.store.problem(header.id)),
+                existing(await self.store.updated(header.id)),
+            )
+        parts = {
+            "session": started,
+            "problem": problem,
+            "options": header.options,
+            "current": point,
+            "last": last,
+            "updated": f'"{datetime.fromtimestamp(updated, UTC).isoformat()}"',
+        }
         return "{" + ",".join(f'"{key}":{text}' for key, text in parts.items()) + "}"
 
     async def sensitivity(self, header: Header) -> str:
-        job = Job("sensitivity", header.key, header.options, state=(await self.head(header)).state)
+        head = await self.head(header)
+        job = Job("sensitivity", header.key, header.options, state=head.state, owner=header.owner)
+        if '"mode":"classic"' in header.options[:32]:  # its state keeps no answers
+            job = job._replace(history=await standing(self.store, self.runner, header, head.number))
         return (await run_job(self.runner, self.store, header.id, job, ignore_progress)).frames[0]
 
     async def listed(self, caller: Caller, count: int, after: tuple[float, str] | None) -> list[Listed]:

@@ -5,9 +5,10 @@ import contextlib
 from typing import TypeVar
 
 from ispot_protocol.errors import IspotError
-from ispot_protocol.messages import Answer, Progress, Undo
+from ispot_protocol.messages import Progress, Reply, Undo
 from ispot_service.sessions import frames
 from ispot_service.sessions.frames import request_id
+from ispot_service.sessions.history import standing
 from ispot_service.sessions.store.store import Header, Step, Store
 from ispot_service.sessions.workers.jobs import Done, Job, OnProgress, Runner
 
@@ -47,12 +48,12 @@ def step_after(before: Step | None, answer: str | None, done: Done) -> Step:
 
 class Session:
     def __init__(self, store: Store, runner: Runner, header: Header, head: Step, most_mb: float) -> None:
-        self._store, self._runner, self._header, self._most_mb = store, runner, header, most_mb
-        self.id, self.holder = header.id, header.holder
+        self._store, self._runner, self._most_mb = store, runner, most_mb
+        self.id, self.holder, self.header = header.id, header.holder, header
         self.head = head
 
-    async def reply(self, message: Answer | Undo, on_progress: OnProgress) -> list[str]:
-        """The messages that follow from an answer or an undo."""
+    async def reply(self, message: Reply, on_progress: OnProgress) -> list[str]:
+        """The messages that follow from an answer, a steering message or an undo."""
         await self.require_open(message)
         text = message.model_dump_json()
         if isinstance(message, Undo):
@@ -68,10 +69,12 @@ class Session:
 
     async def _work_out(self, answer: str, on_progress: OnProgress) -> Done:
         """A quick step is committed with its answer. Of a slow one, the answer is committed ahead."""
-        head, header = self.head, self._header
+        head, header = self.head, self.header
         job = Job(
             "advance", header.key, header.options, None, head.state, answer, request_id(head.number + 1)
         )
+        if answer.startswith('{"type":"revise"'):
+            job = job._replace(history=await standing(self._store, self._runner, header, head.number, answer))
         is_saved = False
 
         def tell(progress: str) -> None:
@@ -116,7 +119,7 @@ class Session:
         self.head = step
         return messages
 
-    async def require_open(self, message: Answer | Undo) -> None:
+    async def require_open(self, message: Reply) -> None:
         if message.request_id == request_id(self.head.number):
             return
         digits = message.request_id.removeprefix("q")

@@ -143,7 +143,7 @@ class WeightedProgram(_Program):
 
 
 class ProxyProgram(_Program):
-    """Minimise a proxy's loss of t subject to z <= t. Without t, the Hessian would be dense."""
+    """Minimise a proxy's loss of t subject to z <= t <= caps. Without t, the Hessian would be dense."""
 
     def __init__(self, model: Model, options: Options) -> None:
         count = len(model.names)
@@ -163,13 +163,16 @@ class ProxyProgram(_Program):
         z: Array,
         duals: Array,
         gain: float,
+        caps: Array | None,
         *,
         is_optional: bool,
     ) -> Solution:
         """`z` belongs to the start, and `duals` to the model's rows."""
         p = np.concatenate([proxy.slopes, proxy.curvature, proxy.centre, [gain]])
         warm = np.concatenate([duals, proxy.slopes_at(z) + LEAST_SLOPE]) * gain
-        start = np.concatenate([start / scaling.variables, z])
+        start = np.concatenate([start / scaling.variables, z if caps is None else np.minimum(z, caps)])
         instance = self._instance(scaling, p, np.zeros(self._count), start, warm)
         instance.is_optional = is_optional
+        if caps is not None:
+            instance.upper = np.append(instance.upper[: self.model.size], caps)
         return self._solution(scaling, self._solver.solve(instance), 0.0, gain)

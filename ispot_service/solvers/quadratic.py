@@ -4,6 +4,7 @@ Most variables of such a model rest on a bound, so a warm solve takes only those
 their prices call for.
 """
 
+import contextlib
 from functools import cached_property
 
 import daqp
@@ -25,7 +26,7 @@ _FEWEST_ADDED = 20
 
 
 class QuadraticProgram:
-    """A `Program`. Caps, and what fails our check, go to the general solver."""
+    """A `Program`. Caps that bind together, and what fails our check, go to the general solver."""
 
     def __init__(self, model: Model, options: Options) -> None:
         self.model, self._options = model, options
@@ -52,11 +53,41 @@ class QuadraticProgram:
         duals: Array | None = None,
         gain: float = 1.0,
     ) -> Solution:
-        if caps is None and (found := self._minimise(weights / scaling.objectives, start)):
-            x, prices = found
-            cost = float(weights @ (self.model.objectives(x[: self.model.own_size]) / scaling.objectives))
-            return Solution(x, weights, prices * scaling.rows, Outcome(x, prices, cost, True, True))
-        return self._general.solve(scaling, weights, start, caps, duals, gain)
+        solution = self._weighted(scaling, weights, start)
+        if solution and caps is not None:
+            solution = self._priced_in(scaling, solution, caps)
+        return solution or self._general.solve(scaling, weights, start, caps, duals, gain)
+
+    def _weighted(self, scaling: Scaling, weights: Array, start: Array) -> Solution | None:
+        if (found := self._minimise(weights / scaling.objectives, start)) is None:
+            return None
+        x, prices = found
+        cost = float(weights @ (self.model.objectives(x[: self.model.own_size]) / scaling.objectives))
+        return Solution(x, weights, prices * scaling.rows, Outcome(x, prices, cost, True, True))
+
+    def _priced_in(self, scaling: Scaling, free: Solution, caps: Array) -> Solution | None:
+        """Raise the weight of the objective that is furthest over its cap until it just meets it."""
+
+        def excess(solution: Solution) -> Array:
+            values = self.model.objectives(solution.x[: self.model.own_size])
+            over: Array = (values - scaling.origin) / scaling.objectives - caps
+            return over
+
+        if excess(free).max() <= 0:
+            return free
+        j, last = int(excess(free).argmax()), free
+
+        def missed_by(log_weight: float) -> float:
+            nonlocal last
+            weights = free.weights + np.exp(log_weight) * free.weights.sum() * np.eye(len(caps))[j]
+            last = self._weighted(scaling, weights, last.x) or free
+            return float(excess(last)[j])
+
+        from scipy.optimize import brentq  # slow to load, and seldom needed
+
+        with contextlib.suppress(ValueError, RuntimeError):
+            missed_by(brentq(missed_by, -25, 12, xtol=1e-10))
+        return last if abs(excess(last)[j]) < 1e-9 and excess(last).max() < 1e-9 else None
 
     def _minimise(self, prices: Array, start: Array) -> tuple[Array, Array] | None:
         model, matrices, units = self.model, self._matrices, self._units

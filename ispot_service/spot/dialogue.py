@@ -1,5 +1,6 @@
 """The dialogue's two functions. A state is JSON text, so any process can take the next step."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ispot_protocol.errors import IspotError
@@ -8,18 +9,22 @@ from ispot_protocol.messages import (
     Answer,
     AnswerImprovement,
     AnswerMrs,
+    Exchange,
     ServerMessage,
     SessionStarted,
+    Steering,
     Values,
 )
 from ispot_protocol.options import Options
 from ispot_service.frontier.front import Front
 from ispot_service.solvers.proxy import balance
 from ispot_service.solvers.refusals import refuse_continuous_methods
+from ispot_service.spot import steering
+from ispot_service.spot.adaptive import recall
 from ispot_service.spot.adaptive.method import Adaptive
-from ispot_service.spot.classic.method import Classic
 from ispot_service.spot.opening import choose_primary, first_point
 from ispot_service.spot.state import Asked, Rate, State, current_version, decode, encode
+from ispot_service.spot.steering import method_of
 from ispot_service.spot.turn import Turn
 
 
@@ -34,10 +39,22 @@ def start(front: Front, options: Options, request_id: str) -> Step:
     if front.fault:
         raise front.fault
     refuse_continuous_methods(front.problem, options)
+    if options.mode == "classic" and (options.history or options.questions == "choices"):
+        cause = "history" if options.history else "questions"
+        raise IspotError(
+            "invalid_options", f"{cause}: classic mode starts afresh, and asks for amounts only."
+        )
     front = front.framed(None)
     primary = choose_primary(front, options)
     point, notices = first_point(front, options, primary)
-    turn = Turn(front, options, State(current_version(), primary, point), request_id)
+    state = State(
+        current_version(),
+        primary,
+        point,
+        by_choices=options.questions == "choices",
+        limits=options.limits or {},
+    )
+    turn = Turn(front, options, state, request_id)
     problem = front.problem
     turn.messages.append(
         SessionStarted(
@@ -48,25 +65,53 @@ def start(front: Front, options: Options, request_id: str) -> Step:
             variables=front.variable_infos(),
             warnings=front.warnings,
             front=[front.named(sample.values) for sample in front.sample],
+            front_names=list(filter(None, map(front.name_of, front.sample))),
         )
     )
     for notice in notices:
         turn.notice(notice)
-    turn.remember(point)
+    if options.history:
+        _inherit(turn, [Exchange.model_validate(each) for each in options.history])
+    turn.remember(state.point)
     turn.show_point()
     if front.conflicting:
-        _method(turn).begin()
+        method_of(turn).begin()
     else:
         turn.finish("no_conflict", {}, front.runners_up(balance(front.count), point))
     return _step(turn)
 
 
-def advance(front: Front, options: Options, stored: str, answer: Answer, request_id: str) -> Step:
-    """`request_id` is for the request that follows."""
-    state = decode(stored)
-    asked = _checked(state.asked, answer)
-    turn = Turn(front, options, state, request_id)
-    method = _method(turn)
+def _inherit(turn: Turn, history: list[Exchange]) -> None:
+    """Start at the point that those answers favour."""
+    state = turn.state
+    state.evidence = known = recall.evidence_of(turn.front, history)
+    state.inherited = len(known.rates), len(known.comparisons)
+    if turn.front.conflicting and (known.comparisons or any(rate.value is not None for rate in known.rates)):
+        state.is_checking = True
+        state.point = turn.fit_to_show(Adaptive(turn).settle_in().best)
+
+
+def advance(
+    front: Front,
+    options: Options,
+    stored: str,
+    answer: Answer | Steering,
+    request_id: str,
+    history: Sequence[Exchange] = (),
+) -> Step:
+    """`request_id` is for the request that follows. Only a revision needs the `history`."""
+    turn = Turn(front, options, decode(stored), request_id)
+    if isinstance(answer, Steering):
+        if answer.rates:
+            _keep_part(turn, answer.rates)
+        steering.steer(turn, answer, history)
+    else:
+        _answer(turn, _checked(turn.state.asked, answer), answer)
+    return _step(turn)
+
+
+def _answer(turn: Turn, asked: Asked, answer: Answer) -> None:
+    front, state, method = turn.front, turn.state, method_of(turn)
     if not front.conflicting:  # the release that began the session saw the model otherwise
         if not front.fault:
             turn.move_to(front.balanced)
@@ -74,34 +119,40 @@ def advance(front: Front, options: Options, stored: str, answer: Answer, request
     elif isinstance(answer, Accept):
         method.finish("accepted")
     elif isinstance(answer, AnswerMrs):
-        assert asked.at is not None
-        state.questions += len(answer.rates)
-        values = [
-            rate and min(max(rate, 1e-100), 1e100) for rate in answer.rates
-        ]  # so that products stay finite
-        rates = [Rate(asked.at, *pair, value) for pair, value in zip(asked.pairs, values, strict=True)]
-        method.on_rates(rates, asked.topic)
+        method.on_rates(_counted(state, asked, answer.rates), asked.topic)
     elif isinstance(answer, AnswerImprovement):
         assert asked.candidate is not None
         state.questions += 1
         method.on_comparison(asked.candidate, answer.prefer)
     else:
         state.questions += 1
-        method.on_choice(answer.choice, asked.topic)
-    return _step(turn)
+        if asked.offered:
+            steering.on_option(turn, asked, answer.choice)
+        else:
+            method.on_choice(answer.choice, asked.topic)
+
+
+def _counted(state: State, asked: Asked, values: Sequence[float | None]) -> list[Rate]:
+    assert asked.at is not None
+    state.questions += len(values)
+    each = zip(asked.pairs, values, asked.steps or [1.0] * len(values), strict=False)
+    return [Rate(asked.at, *pair, value, step=step) for pair, value, step in each]
+
+
+def _keep_part(turn: Turn, values: Sequence[float | None]) -> None:
+    asked = turn.state.asked
+    if asked is None or len(values) > len(asked.pairs):
+        raise IspotError("invalid_answer", "rates: the open request does not ask for so many.")
+    turn.state.evidence.rates += _counted(turn.state, asked, values)
 
 
 def _step(turn: Turn) -> Step:
     return Step(encode(turn.state), turn.messages, turn.front.named(turn.state.point.values))
 
 
-def _method(turn: Turn) -> Classic | Adaptive:
-    return Classic(turn) if turn.options.mode == "classic" else Adaptive(turn)
-
-
 def _checked(asked: Asked | None, answer: Answer) -> Asked:
     if asked is None:
-        raise IspotError("out_of_order", "The session has ended. Only undo can reopen it.")
+        raise IspotError("out_of_order", "The session has ended. Undo or go_on reopens it.")
     if answer.type not in ("accept", asked.kind):
         raise IspotError("invalid_answer", f"The open request takes {asked.kind}, not {answer.type}.")
     if answer.type == "answer_mrs" and len(answer.rates) != len(asked.pairs):

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ispot_protocol.amounts import against
-from ispot_protocol.errors import IspotError, suggestion
+from ispot_protocol.errors import IspotError
 from ispot_protocol.options import Options
+from ispot_service.frontier import reaching
 from ispot_service.frontier.front import Front
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.modeling.numeric import Array
 from ispot_service.solvers.proxy import LEAST_SLOPE
+from ispot_service.spot.limits import inside, require_names
 
 
 def choose_primary(front: Front, options: Options) -> int:
@@ -18,12 +20,10 @@ def choose_primary(front: Front, options: Options) -> int:
         "primary": filter(None, [options.primary]),
         "epsilon": options.epsilon,
         "log_limits": options.log_limits,
+        "limits": options.limits,
     }
     for option, mentioned in given.items():
-        for name in mentioned or []:
-            if name not in names:
-                hint = suggestion(name, names) or f" The objectives are {', '.join(names)}."
-                raise IspotError("invalid_options", f"{option}: no objective is named '{name}'.{hint}")
+        require_names(front, mentioned or [], "invalid_options", option)
     primary = names.index(options.primary) if options.primary else 0
     if front.conflicting and primary not in front.conflicting:
         primary = front.conflicting[0]
@@ -42,18 +42,22 @@ def choose_primary(front: Front, options: Options) -> int:
     return primary
 
 
-def with_given(front: Front, defaults: Array, given: dict[str, float] | None) -> Array:
-    """Values to be minimised: the user's where given."""
-    values = front.named(defaults) | (given or {})
-    return np.array([sign * value for sign, value in zip(front.signs, values.values(), strict=True)])
-
-
 def first_point(front: Front, options: Options, primary: int) -> tuple[ParetoPoint, list[str]]:
     """The point, and a notice for each correction."""
+    whole, limits = front, front.signed(options.limits or {})
+    if options.limits:
+        start = reaching.balanced_within(front, limits, inside(front, options.limits))
+        front = front.within(limits, start)
+        front.balanced = start
     if not options.epsilon or not front.conflicting:
-        return front.balanced, []
-    levels = with_given(front, front.balanced.values, options.epsilon)
+        return front.vetted(front.balanced) if options.limits else front.balanced, []
+    levels, given = (
+        front.signed(options.epsilon, front.balanced.values),
+        np.minimum(front.signed(options.epsilon), limits),
+    )
     point, notices = front.constrained(primary, levels, front.balanced), []
+    if point is None and (met := reaching.meeting(whole, given)):  # levels that no one gave must yield
+        return front.vetted(reaching.balanced_within(whole, given, met)), []
     if point is None:
         point = _relax(front, primary, levels)
         notices.append(f"No point meets those epsilons. They were eased to {_levels(front, primary, point)}.")
@@ -93,7 +97,7 @@ def _tighten(front: Front, primary: int, point: ParetoPoint) -> ParetoPoint:
 
 
 def _levels(front: Front, primary: int, point: ParetoPoint) -> str:
-    values = enumerate(front.named(point.values).items())
+    values = enumerate(front.named(point.values).values())
     return ", ".join(
-        f"{name} = {against(value, front.span[j])}" for j, (name, value) in values if j != primary
+        f"{front.label(j)} = {against(value, front.span[j])}" for j, value in values if j != primary
     )

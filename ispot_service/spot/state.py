@@ -31,6 +31,11 @@ class Rate:
     value: float | None
     doubted: bool = False
     """It has been asked again, or put to the DM, and will not be once more."""
+    step: float = 1.0
+    """The amount of `gain` that was asked about."""
+
+    def __post_init__(self) -> None:
+        self.value = self.value and min(max(self.value, 1e-100), 1e100)  # so that products stay finite
 
 
 @dataclass(eq=False)
@@ -38,6 +43,8 @@ class Comparison:
     current: Vector
     candidate: Vector
     prefer: Preference
+    among_options: bool = False
+    """The candidate was taken from several, so neither was a first side to lean to."""
 
 
 @dataclass(eq=False)
@@ -50,6 +57,11 @@ class Asked:
     pairs: list[tuple[int, int]] = field(default_factory=list)
     candidate: ParetoPoint | None = None
     options: list[str] = field(default_factory=list)
+    steps: list[float] = field(default_factory=list)
+    first: ParetoPoint | None = None
+    """A comparison's other side, where that is not the current point."""
+    offered: list[ParetoPoint] = field(default_factory=list)
+    """The point of each option."""
 
 
 @dataclass(eq=False)
@@ -92,6 +104,19 @@ class State:
     """The units of z, once the DM's answers have changed them."""
     seen: list[Vector] = field(default_factory=list)
     """The best and the worst values shown, once the ranges differ from those that the session began with."""
+    by_choices: bool = False
+    follows: bool | None = None
+    """Whether a leaning DM lets the best guess be the current point; None until they are asked."""
+    limits: dict[str, float] = field(default_factory=dict)
+    """As the DM gave them."""
+    since: int = 0
+    """The questions that were answered before the DM last steered. Impatience counts from there."""
+    at_least: int = 0
+    """The session is not settled with fewer questions."""
+    is_checking: bool = False
+    """Whether the answers of an earlier session are being tested."""
+    inherited: tuple[int, int] = (0, 0)
+    """How many of the rates and of the comparisons those are."""
 
 
 _CODEC = TypeAdapter(State)

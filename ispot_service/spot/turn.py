@@ -1,10 +1,11 @@
 """One step of a dialogue: the state being changed, and the messages being collected."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ispot_protocol.amounts import significant, with_unit
 from ispot_protocol.messages import (
     Choice,
     ConfirmImprovement,
@@ -17,8 +18,11 @@ from ispot_protocol.messages import (
     RequestChoice,
     RequestMrs,
     ServerMessage,
+    Values,
+    VariableInfo,
 )
 from ispot_protocol.options import Options
+from ispot_protocol.wording import Wording
 from ispot_service.frontier.front import Front
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.modeling.numeric import Array
@@ -41,21 +45,64 @@ _RUNNERS_UP = 3
 
 class Turn:
     def __init__(self, front: Front, options: Options, state: State, request_id: str) -> None:
-        self.front = front.framed(state.span)
         self.options = options
         self.state = state
         self.messages: list[ServerMessage] = []
+        self.whole = front.framed(state.span)
+        self.front = self._limited()
+        """The part of the `whole` front that meets the DM's limits."""
+        self.left: Callable[[], int | None] = lambda: None
+        """Roughly how many questions are to come."""
         self._request_id = request_id
         self._names = front.names
         self._presented: dict[ParetoPoint, Point] = {}
         self.others = [j for j in front.conflicting if j != state.primary]
 
+    def _limited(self) -> Front:
+        whole, state = self.whole, self.state
+        return whole.within(whole.signed(state.limits), state.point) if state.limits else whole
+
+    def limit(self, limits: Values, inside: ParetoPoint) -> None:
+        """The caller must then move to a point within them, if the current one is not."""
+        self.state.limits = limits
+        self.front = self.whole.within(self.whole.signed(limits), inside) if limits else self.whole
+
+    @cached_property
+    def words(self) -> Wording:
+        return Wording(self.front.objective_infos(self.state.seen))
+
+    def _standing(self, shown: Array) -> dict[str, Any]:
+        state = self.state
+        return {
+            "request_id": self._request_id,
+            "ranges": self._ranges(shown),
+            "limits": state.limits,
+            "style": "choices" if state.by_choices else "amounts",
+        }
+
+    def _request(self, shown: Array, parts: int = 1) -> dict[str, Any]:
+        left = self.left()
+        return self._standing(shown) | {
+            "answered": self.state.questions,
+            "left": None if left is None else max(left, parts),
+        }
+
     def notice(self, text: str) -> None:
         self.messages.append(Progress(text=text))
 
     def remember(self, point: ParetoPoint) -> None:
-        if self.front.is_discrete or not self.front.is_global:
+        if (self.front.is_discrete or not self.front.is_global) and not self._was_shown(point):
             self.state.shown.append(point)
+
+    def _was_shown(self, point: ParetoPoint) -> bool:
+        return any(np.array_equal(point.x, each.x) for each in self.state.shown)
+
+    def fit_to_show(self, point: ParetoPoint) -> ParetoPoint:
+        """The point, or one that dominates it. It is remembered, and the ranges take it in."""
+        point = point if self._was_shown(point) else self.front.vetted(point)
+        self.remember(point)
+        self._ranges(point.values)
+        return point
 
     def show_point(self) -> None:
         point, ranges = self._present(self.state.point), self._ranges(self.state.point.values)
@@ -68,48 +115,60 @@ class Turn:
 
     def ask_rates(self, at: Array, pairs: list[tuple[int, int]], topic: str = "", text: str = "") -> None:
         """Each pair is (gain, pay)."""
-        self.state.asked = Asked("answer_mrs", topic, at=at, pairs=pairs)
-        asked = [
-            Pair(gain=self._names[gain], pay=self._names[pay], step=self.front.step(gain))
-            for gain, pay in pairs
-        ]
-        self.messages.append(
-            RequestMrs(
-                request_id=self._request_id,
-                at=self.front.named(at),
-                pairs=asked,
-                text=text,
-                at_name=self.front.name_at(at, [self.state.point, *self.state.shown]),
-                ranges=self._ranges(at),
-            )
+        steps = [self.front.step(gain) for gain, _ in pairs]
+        self.state.asked = Asked("answer_mrs", topic, at=at, pairs=pairs, steps=steps)
+        standing, names = self._request(at, len(pairs)), self._names
+        bare = (
+            Pair(gain=names[gain], pay=names[pay], step=step)
+            for (gain, pay), step in zip(pairs, steps, strict=True)
         )
+        request = RequestMrs(
+            at=self.front.named(at),
+            pairs=[pair.model_copy(update={"text": self.words.question(pair)}) for pair in bare],
+            text=text,
+            at_name=self.front.name_at(at, [self.state.point, *self.state.shown]),
+            **standing,
+        )
+        supposing = self.words.supposing(request, self.front.named(self.state.point.values))
+        self.messages.append(request.model_copy(update={"at_text": supposing}))
 
-    def ask_comparison(self, candidate: ParetoPoint) -> None:
-        candidate = self.front.vetted(candidate)
-        self.remember(candidate)
-        self.state.asked = Asked("answer_improvement", candidate=candidate)
-        current, offered = self._present(self.state.point), self._present(candidate)
-        self.messages.append(
-            ConfirmImprovement(
-                request_id=self._request_id,
-                current=current,
-                candidate=offered,
-                ranges=self._ranges(candidate.values),
-            )
+    def ask_comparison(
+        self, candidate: ParetoPoint, first: ParetoPoint | None = None, text: str = ""
+    ) -> None:
+        """Against the current point, unless another comes `first`."""
+        candidate, first = self.fit_to_show(candidate), first and self.fit_to_show(first)
+        self.state.asked = Asked("answer_improvement", candidate=candidate, first=first)
+        request = ConfirmImprovement(
+            current=self._present(first or self.state.point),
+            candidate=self._present(candidate),
+            text=text,
+            **self._request(candidate.values),
         )
+        self.messages.append(request.model_copy(update={"question": self.words.offer(request)}))
 
     def ask_choice(self, reason: str, text: str, options: dict[str, str], default: str) -> None:
         self.state.asked = Asked("answer_choice", reason, options=list(options))
-        choices = [Choice(id=key, label=label) for key, label in options.items()]
+        self._put_choice(
+            reason, text, [Choice(id=key, label=label) for key, label in options.items()], default
+        )
+
+    def ask_which_point(self, others: list[ParetoPoint], topic: str) -> None:
+        points = [self.state.point, *map(self.fit_to_show, others)]
+        ids = ["stay", *map(str, range(1, len(points)))]
+        self.state.asked = Asked("answer_choice", topic, options=ids, offered=points)
+        shown = map(self._present, points)
+        choices = [
+            Choice(id=key, label=point.text, point=point) for key, point in zip(ids, shown, strict=True)
+        ]
+        text = "Which of these suits you best? The first is the current point."
+        self._put_choice(
+            "options", text if others else "No other point differs much from this one.", choices, "stay"
+        )
+
+    def _put_choice(self, reason: str, text: str, choices: list[Choice], default: str) -> None:
+        standing = self._request(self.state.point.values)
         self.messages.append(
-            RequestChoice(
-                request_id=self._request_id,
-                reason=reason,
-                text=text,
-                options=choices,
-                default=default,
-                ranges=self._ranges(self.state.point.values),
-            )
+            RequestChoice(reason=reason, text=text, options=choices, default=default, **standing)
         )
 
     def finish(
@@ -129,8 +188,8 @@ class Turn:
             self._ranges(near.values)
         self.messages.append(
             PreferredSolution(
-                request_id=self._request_id,
                 point=self._priced_by(neighbours),
+                summary=self.words.recommendation(self._ticks(), self._present(point)),
                 neighbours={self._names[j]: self._present(near) for j, near in neighbours.items()},
                 runners_up=[self._present(each) for each in runners_up[:_RUNNERS_UP]],
                 iterations=state.iterations,
@@ -140,8 +199,16 @@ class Turn:
                 rates={name: rates.get(j) for j, name in enumerate(self._names) if j != state.primary},
                 binding=self.front.binding(state.point),
                 optimality="global" if is_proven else "local",
-                ranges=self._ranges(point.values),
+                **self._standing(point.values),
             )
+        )
+
+    def _ticks(self) -> list[VariableInfo]:
+        """The variables, where a sentence may count what they choose."""
+        return (
+            self.front.variable_infos()
+            if self.front.is_discrete and not self.front.name_of(self.state.point)
+            else []
         )
 
     def _priced_by(self, neighbours: dict[int, ParetoPoint]) -> Point:
@@ -152,7 +219,8 @@ class Turn:
         return point.model_copy(update={"tradeoffs": point.tradeoffs | prices})
 
     def reframe(self, span: Array) -> None:
-        self.front, self.state.span = self.front.framed(span), span
+        self.whole, self.front, self.state.span = self.whole.framed(span), self.front.framed(span), span
+        self.__dict__.pop("words", None)
         self.state.seen = self.state.seen or [self.state.point.values]
 
     def _ranges(self, shown: Array) -> list[ObjectiveInfo] | None:
@@ -165,15 +233,12 @@ class Turn:
         return front.objective_infos(self.state.seen)
 
     def in_words(self, rate: Rate) -> str:
-        step = self.front.step(rate.gain)
-        return f"{self._amount(rate.gain, step)} is worth {self._amount(rate.pay, step * (rate.value or 0))}"
-
-    def _amount(self, objective: int, amount: float) -> str:
-        name = self._names[objective]
-        written = self.front.problem.objectives[name]
-        return f"{with_unit(significant(amount), written.unit)} of {written.label or name}"
+        step, gain, pay = self.front.step(rate.gain), self._names[rate.gain], self._names[rate.pay]
+        worth = self.words.quantity(pay, step * rate.value) if rate.value else "nothing"
+        return f"{self.words.quantity(gain, step)} is worth {worth}"
 
     def _present(self, point: ParetoPoint) -> Point:
         if point not in self._presented:
-            self._presented[point] = self.front.present(point, self.state.primary)
+            bare = self.front.present(point, self.state.primary)
+            self._presented[point] = bare.model_copy(update={"text": self.words.described(bare)})
         return self._presented[point]

@@ -4,13 +4,18 @@ from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import (
     ConfirmImprovement,
     Error,
+    GoOn,
+    MoveTo,
     Point,
     PreferredSolution,
     PresentPoint,
     Progress,
     RequestChoice,
     RequestMrs,
+    Revise,
     SessionStarted,
+    SetLimits,
+    ShowOptions,
 )
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
@@ -18,7 +23,9 @@ from ispot_protocol.problem import Problem
 __all__ = [
     "ConfirmImprovement",
     "Error",
+    "GoOn",
     "IspotError",
+    "MoveTo",
     "Options",
     "Point",
     "PreferredSolution",
@@ -27,5 +34,8 @@ __all__ = [
     "Progress",
     "RequestChoice",
     "RequestMrs",
+    "Revise",
     "SessionStarted",
+    "SetLimits",
+    "ShowOptions",
 ]

@@ -32,5 +32,12 @@ def against(value: float, span: float, digits: int = 4) -> str:
     return text.replace(",", " " if abs(value) >= 10_000 else "")
 
 
+def plainly(value: float) -> str:
+    """Three significant digits, but every digit before the point; and a short decimal as it is."""
+    if abs(value) < 1e4 and value == round(value, 2):
+        return significant(value, 6)
+    return against(value, 1, 1) if 100 <= abs(value) < 1e15 else significant(value)
+
+
 def with_unit(amount: str, unit: str) -> str:
     return f"{amount} {unit}".rstrip()

@@ -14,12 +14,14 @@ from pydantic import (
 
 from ispot_protocol.bundled import example
 from ispot_protocol.errors import IspotError
-from ispot_protocol.options import Options
+from ispot_protocol.options import ByObjective, Options, Style
 from ispot_protocol.problem import Kind, Problem, Sense
-from ispot_protocol.validation import Positive, explain
+from ispot_protocol.validation import FIRST_FAULT, Finite, explain
 
+MOST_VARIABLES_SENT = 2000
 Values = dict[str, float]
 Preference = Literal["candidate", "current", "equal"]
+Worth = Annotated[Finite, Field(ge=0)]
 Identifier = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
 
 
@@ -36,6 +38,8 @@ class Point(Wire):
     """How much of the primary objective it costs to make each other one a unit better; null if undefined."""
     name: str = ""
     """Of the rows that it picks, if the problem has `one_of` variables."""
+    text: str = ""
+    """Its name and objectives, ready to show."""
 
 
 class ObjectiveInfo(Wire):
@@ -71,6 +75,10 @@ class VariableInfo(Wire):
     type: Kind | Literal["one_of"] = "continuous"
     alternatives: list[str] | None = None
     """For `one_of`: the name of each row. The variable's value is a place in this list, from 1."""
+    table: str = ""
+    """For a variable over one table, or `one_of` it."""
+    in_order: bool = False
+    """Whether its rows follow one another, as hours do."""
 
 
 class Pair(Wire):
@@ -78,58 +86,79 @@ class Pair(Wire):
     pay: str
     step: float
     """A round amount of `gain` that suits a question to a person."""
+    text: str = ""
+    """That question. Divide its answer by `step`."""
 
 
 class Choice(Wire):
     id: str
     label: str
+    point: Point | None = None
+    """Where this option leads, if it is a point."""
 
 
-class RequestMrs(Wire):
+class Standing(Wire):
+    """What every request, and the result, says of the session."""
+
+    type: str
+    request_id: str = ""
+    ranges: list[ObjectiveInfo] | None = None
+    """The objectives as they now stand, if that differs from session_started."""
+    limits: Values = Field(default_factory=dict)
+    """The DM's limits that are in force."""
+    style: Style = "amounts"
+    """Of the questions."""
+
+
+class _Request(Standing):
+    answered: int = 0
+    """The rates, comparisons and choices answered so far."""
+    left: int | None = None
+    """Roughly how many are to come, these included; null if that is unknown."""
+
+
+class RequestMrs(_Request):
     """For each pair: how many units of `pay` would the DM give up to make `gain` one unit better?"""
 
     type: Literal["request_mrs"] = "request_mrs"
-    request_id: str = ""
     at: Values
     pairs: list[Pair]
     text: str = ""
     """Why this is asked, when that is not plain."""
     at_name: str = ""
     """The `name` of the point that is asked about."""
-    ranges: list[ObjectiveInfo] | None = None
-    """The objectives as they now stand, if that differs from session_started."""
+    at_text: str = ""
+    """If that is not the current point: a sentence that says how it differs."""
 
 
-class ConfirmImprovement(Wire):
-    """Is the candidate better than the current point?"""
+class ConfirmImprovement(_Request):
+    """Which of two points is better? Show the sides alike: `current` as A, and `candidate` as B."""
 
     type: Literal["confirm_improvement"] = "confirm_improvement"
-    request_id: str = ""
     current: Point
     candidate: Point
-    ranges: list[ObjectiveInfo] | None = None
-    """The objectives as they now stand, if that differs from session_started."""
+    text: str = ""
+    """Why this is asked, when that is not plain."""
+    question: str = ""
+    """The question, with both sides' numbers."""
 
 
-class RequestChoice(Wire):
+class RequestChoice(_Request):
     """Pick one of the options."""
 
     type: Literal["request_choice"] = "request_choice"
-    request_id: str = ""
     reason: str
     text: str
     options: list[Choice]
     default: str
-    ranges: list[ObjectiveInfo] | None = None
-    """The objectives as they now stand, if that differs from session_started."""
 
 
 class AnswerMrs(Wire):
-    """A rate for each pair, in order; null for "can't say"."""
+    """A rate for each pair, in order; 0 for "nothing", and null for "can't say"."""
 
     type: Literal["answer_mrs"] = "answer_mrs"
     request_id: Identifier
-    rates: Annotated[list[Positive | None], Field(max_length=100)]
+    rates: Annotated[list[Worth | None], Field(max_length=100)]
 
 
 class AnswerImprovement(Wire):
@@ -162,8 +191,55 @@ class Undo(Wire):
     request_id: Identifier
 
 
+class _Steer(Wire):
+    type: str
+    request_id: Identifier = ""
+    rates: Annotated[list[Worth | None], Field(max_length=100)] = Field(default_factory=list)
+    """The first rates of the open request, if the DM has given some. They count as answered."""
+
+
+class SetLimits(_Steer):
+    """The worst acceptable value of each named objective. Null lifts a limit; those not named stay."""
+
+    type: Literal["set_limits"] = "set_limits"
+    limits: Annotated[dict[Identifier, Finite | None], ByObjective]
+
+
+class ShowOptions(_Steer):
+    """Ask for a few distinct good points. They come as a request_choice."""
+
+    type: Literal["show_options"] = "show_options"
+
+
+class MoveTo(_Steer):
+    """Make current the Pareto point that has these objectives, or one that dominates them."""
+
+    type: Literal["move_to"] = "move_to"
+    objectives: Annotated[dict[Identifier, Finite], ByObjective]
+    variables: Annotated[list[Finite], Field(max_length=MOST_VARIABLES_SENT), FIRST_FAULT] | None = None
+    """Where several plans of a continuous model have those objectives: the wanted one, as one flat list."""
+
+
+class Revise(_Steer):
+    """Change or drop one earlier answer, and keep the rest."""
+
+    type: Literal["revise"] = "revise"
+    question: Annotated[int, Field(strict=True, ge=1)]
+    """Its number in the history, from 1. Each rate, comparison and choice is one."""
+    answer: Worth | Preference | None
+    """The new rate or verdict; null drops the question."""
+
+
+class GoOn(_Steer):
+    """Ask more after the result, or ask in another style."""
+
+    type: Literal["go_on"] = "go_on"
+    questions: Style | None = None
+
+
 Request = RequestMrs | ConfirmImprovement | RequestChoice
 Answer = AnswerMrs | AnswerImprovement | AnswerChoice | Accept
+Steering = SetLimits | ShowOptions | MoveTo | Revise | GoOn
 
 
 class Exchange(Wire):
@@ -173,6 +249,10 @@ class Exchange(Wire):
     """The objectives of the point that was current when the request was made."""
     request: Annotated[Request, Field(discriminator="type")]
     answer: Annotated[Answer, Field(discriminator="type")]
+    units: dict[str, str] | None = None
+    """Of the objectives."""
+    earlier: bool = False
+    """Whether it came from another session, through the option `history`."""
 
 
 class SessionStarted(Wire):
@@ -190,8 +270,10 @@ class SessionStarted(Wire):
     """What looks wrong with the model, though it can be solved."""
     front: list[Values] = Field(default_factory=list)
     """A sample of Pareto points, for drawing."""
+    front_names: list[str] = Field(default_factory=list)
+    """Their names, if they have any."""
     history: list[Exchange] = Field(default_factory=list)
-    """On resume: the answers that stand, oldest first."""
+    """The answers that stand, oldest first."""
 
 
 class Progress(Wire):
@@ -213,7 +295,7 @@ class PresentPoint(Wire):
     """The objectives as they now stand, if that differs from session_started."""
 
 
-class PreferredSolution(Wire):
+class PreferredSolution(Standing):
     """The result."""
 
     type: Literal["preferred_solution"] = "preferred_solution"
@@ -232,14 +314,12 @@ class PreferredSolution(Wire):
     """The constraints and bounds that hold with equality."""
     optimality: Literal["global", "local"] = "local"
     """global when the point is proven Pareto optimal."""
-    request_id: str = ""
-    """An undo with this id reopens the session."""
+    summary: str = ""
+    """The recommendation, in a sentence."""
     neighbours: dict[str, Point] = Field(default_factory=dict)
     """In a discrete problem: for each objective, the solution that betters it at least cost to the rest."""
     runners_up: list[Point] = Field(default_factory=list)
     """In a choice of one row: those that suit the answers next best."""
-    ranges: list[ObjectiveInfo] | None = None
-    """The objectives as they now stand, if that differs from session_started."""
 
 
 class Error(Wire):
@@ -277,7 +357,8 @@ class ResumeSession(Wire):
     token: Identifier
 
 
-ClientMessage = StartSession | ResumeSession | Answer | Undo
+Reply = Answer | Steering | Undo
+ClientMessage = StartSession | ResumeSession | Reply
 ServerMessage = SessionStarted | Progress | PresentPoint | Request | PreferredSolution | Error
 
 _LAZY = ConfigDict(defer_build=True)
@@ -299,7 +380,9 @@ def parse_client_message(text: str | bytes, kinds: TypeAdapter[Parsed]) -> Parse
         place = error.errors()[0]["loc"]
         if place[:1] == ("start_session",) and place[1:2] in (("problem",), ("options",)):
             raise IspotError(f"invalid_{place[1]}", explain(error, skip=2 if len(place) > 2 else 1)) from None
-        is_answer = place[1:2] in (("rates",), ("prefer",), ("choice",))
+        is_answer = place[1:2] in {
+            (key,) for key in ("rates", "prefer", "choice", "limits", "answer", "objectives")
+        }
         code = "invalid_answer" if is_answer else "invalid_message"
         raise IspotError(code, explain(error, skip=1)[:500]) from None
 

@@ -1,12 +1,15 @@
 """How a session is run."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BaseModel, Field, field_validator
 
+from ispot_protocol.limits import MAX_OBJECTIVES
 from ispot_protocol.validation import FIRST_FAULT, Finite, Positive, Written
 
 ProxyForm = Literal["exponentials", "powers", "logarithms"]
+Style = Literal["amounts", "choices"]
+ByObjective = Field(max_length=MAX_OBJECTIVES)
 SolverName = Literal["auto", "grg", "decomp"]
 
 
@@ -22,6 +25,18 @@ class GrgOptions(Written):
 class Options(Written):
     mode: Literal["adaptive", "classic"] = "adaptive"
     """adaptive (the default), or classic: the 1980 algorithm to the letter"""
+    questions: Style = "amounts"
+    """amounts: say what improvements are worth; choices: only pick A or B"""
+    limits: Annotated[dict[str, Finite], FIRST_FAULT] | None = None
+    """the worst acceptable value of each named objective"""
+    history: Annotated[list[dict[str, Any]], FIRST_FAULT] | None = None
+    """answers to start from: the `session.history` of a transcript"""
+    decided_by: Annotated[str, Field(max_length=200)] = ""
+    """who answers, for the report"""
+    files: (
+        Annotated[list[Annotated[str, Field(max_length=400)]], Field(max_length=100), FIRST_FAULT] | None
+    ) = None
+    """the files that the problem was read from, for the report"""
     primary: str | None = None
     """the objective in which trade-offs are stated (default: the first)"""
     epsilon: Annotated[dict[str, Finite], FIRST_FAULT] | None = None
@@ -46,3 +61,10 @@ class Options(Written):
     """the solver behind every point (default: auto)"""
     grg: GrgOptions = GrgOptions()
     """grg's stopping tests: kkt_tolerance, change_tolerance, nstop, max_iterations"""
+
+    @field_validator("history", mode="before")
+    @classmethod
+    def _takes_exchanges_too(cls, history: Any) -> Any:
+        if not isinstance(history, list):
+            return history
+        return [each.model_dump() if isinstance(each, BaseModel) else each for each in history]

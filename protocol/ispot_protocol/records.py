@@ -1,11 +1,12 @@
 """What the HTTP routes send besides plain messages."""
 
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Base64Bytes, Field
 
 from ispot_protocol.messages import (
+    ObjectiveInfo,
     PreferredSolution,
     PresentPoint,
     Request,
@@ -50,6 +51,8 @@ class Transcript(Wire):
     current: PresentPoint
     last: Annotated[Request | PreferredSolution, Field(discriminator="type")]
     """The result, or the open request."""
+    updated: datetime | None = None
+    """When the session last changed."""
 
 
 class Example(Wire):
@@ -73,6 +76,8 @@ class UploadedProblem(Wire):
     problem: Problem
     notes: list[str]
     """What the files left open, and how they were read."""
+    files: list[str] = Field(default_factory=list)
+    """For the option of that name."""
 
 
 class Column(Wire):
@@ -106,6 +111,30 @@ class UploadedTable(Wire):
     notes: list[str]
     problem: Problem | None = None
     """To pick one row by the criteria, if they were given."""
+    files: list[str] = Field(default_factory=list)
+    """For the option of that name."""
+
+
+class TypedAmount(Wire):
+    """What a person typed, such as 1,5 or 2k, of an objective."""
+
+    text: Annotated[str, Field(max_length=200)]
+    objective: ObjectiveInfo
+    current: float | None = None
+    """For a change: the value that a percentage is of. Without it, the text is a level, such as a limit."""
+
+
+class Amount(Wire):
+    value: float
+
+
+class View(Wire):
+    """A session as the page shows it. The markup is the page's own, and may change in any release."""
+
+    request_id: str
+    title: str
+    description: str
+    html: str
 
 
 class Shift(Wire):
@@ -116,7 +145,38 @@ class Shift(Wire):
     name: str = ""
 
 
+class Alternative(Wire):
+    objectives: Values
+    name: str = ""
+
+
+class Easing(Wire):
+    """A limit that holds the decision back."""
+
+    name: str
+    """Of a constraint or one of its rows, of a variable, or of an objective."""
+    kind: Literal["constraint", "bound", "limit"]
+    """A `limit` is one of the DM's own."""
+    is_upper: bool
+    used: float
+    limit: float
+    eased: float
+    rows: int = 1
+    """How many rows those three are the totals of."""
+    objectives: Values
+    """What the eased limit would allow."""
+
+
 class Sensitivity(Wire):
-    """How far the decision moves if each rate is 20% off."""
+    """Why the decision lies where it does, and how firmly."""
 
     shifts: list[Shift]
+    """How far it moves if each rate is 20% off."""
+    next_steps: dict[str, Alternative] = Field(default_factory=dict)
+    """For each objective that can get better: the best solution that is a step better in it."""
+    easings: list[Easing] = Field(default_factory=list)
+    """The few that would bring most."""
+    confidence: float | None = None
+    """The chance, given the answers, that the decision's regret is under 1%; null without answers."""
+    favourite: Alternative | None = None
+    """What the answers point to, if that is clearly another solution."""

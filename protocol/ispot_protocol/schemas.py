@@ -39,19 +39,32 @@ _ROUTES = [
         "post",
         f"{_ONE}/answers",
         "postAnswer",
-        (*typing.get_args(messages.Answer), messages.Undo),
+        typing.get_args(messages.Reply),
         200,
         (records.Messages,),
     ),
     _Route("get", f"{_ONE}/result", "readResult", (), 200, (messages.PreferredSolution,)),
     _Route("get", f"{_ONE}/transcript", "readTranscript", (), 200, (records.Transcript,)),
     _Route("get", f"{_ONE}/sensitivity", "readSensitivity", (), 200, (records.Sensitivity,)),
+    _Route("get", f"{_ONE}/report", "readReport", (), 200, ()),
+    _Route("get", f"{_ONE}/plan", "readPlan", (), 200, ()),
+    _Route("get", f"{_ONE}/view", "readView", (), 200, (records.View,)),
+    _Route("post", "/v1/amounts/read", "readTypedAmount", (records.TypedAmount,), 200, (records.Amount,)),
     _Route("get", "/v1/examples", "listExamples", (), 200, (records.ExampleList,)),
     _Route(
         "post", "/v1/problems/read", "readProblemFiles", (records.Upload,), 200, (records.UploadedProblem,)
     ),
     _Route("post", "/v1/tables/read", "readTableFile", (records.TableUpload,), 200, (records.UploadedTable,)),
 ]
+
+
+_TEXT = {"type": "string"}
+_QUERIES: dict[str, Document] = {
+    "listSessions": {"limit": {"type": "integer", "minimum": 1}, "after": _TEXT},
+    "readReport": {"format": {"enum": ["html", "json", "csv"]}, "decided_by": _TEXT},
+    "readPlan": {"format": {"enum": ["xlsx", "csv"]}, "sheet": {"type": "integer", "minimum": 0}},
+    "readView": {"unless": _TEXT, "explained": _TEXT},
+}
 
 
 def _definitions(models: typing.Iterable[type[BaseModel]], home: str) -> Document:
@@ -137,13 +150,11 @@ def _open_api() -> Document:
         operation: Document = {"operationId": route.name, "responses": responses}
         if route.takes:
             operation["requestBody"] = {"required": True} | body(route.takes)
-        if route.name == "listSessions":
-            paging = {"limit": {"type": "integer", "minimum": 1}, "after": {"type": "string"}}
-            operation["parameters"] = [{"name": k, "in": "query", "schema": v} for k, v in paging.items()]
+        if query := _QUERIES.get(route.name):
+            operation["parameters"] = [{"name": k, "in": "query", "schema": v} for k, v in query.items()]
         if route.path.startswith(_ONE):
-            operation["parameters"] = [
-                {"name": "session_id", "in": "path", "required": True, "schema": {"type": "string"}}
-            ]
+            session = {"name": "session_id", "in": "path", "required": True, "schema": _TEXT}
+            operation["parameters"] = [session, *operation.get("parameters", [])]
             operation["security"] = [{"token": []}, {"key": []}]
         paths.setdefault(route.path, {})[route.method] = operation
     models: list[type[BaseModel]] = [messages.Error]

@@ -119,7 +119,8 @@ def test_from_a_spreadsheet_to_a_choice(tmp_path, flags, typed):
         "1 ruled out as dominated",
         "Preferred solution: Park",
         "light 1 grade",
-        "Quay area 15, light 1 grade rent 300 $",
+        "Quay area 15 higher, light 1 grade",
+        "Which do you prefer, A or B?",
     ):
         assert words in shown
     assert (
@@ -127,4 +128,4 @@ def test_from_a_spreadsheet_to_a_choice(tmp_path, flags, typed):
         == "Park"
     )
     assert '"variable","choice","Park",3' in ispot("report", *store, "-o", "-", "--format", "csv").stdout
-    assert "Runners-up" in ispot("report", *store, "-o", "-").stdout
+    assert "Choose Park, with rent 1100 $" in ispot("report", *store, "-o", "-").stdout

@@ -8,8 +8,8 @@ import pexpect
 import psutil
 import pytest
 
-from ispot_clients.terminal.homing import Homing
-from ispot_clients.terminal.typed_amounts import parse_amount
+from ispot_clients.typed import parse_amount, parse_level
+from ispot_protocol.messages import ObjectiveInfo
 from tests.support.servers import ISPOT, Server, eventually, is_running, ispot
 
 # With a = 100 x^2 and b = 100 (1 - x)^2, someone who pays $4 for a tonne wants x = 0.8.
@@ -42,16 +42,26 @@ class Terminal:
         self.child.sendline(line)
         return self.read()
 
-    def answer(self, by_choices=False):
+    def answer(self):
+        if "Is this your decision?" in self.words:
+            return self.type("")
         if "A or B?" in self.words:
             cost, waste = (
-                re.findall(rf"{row} +([\d.]+) +([\d.]+)", self.screen)[-1]
+                re.findall(rf"{row} +([\d.]+) +([\d.]+) +[AB] by", self.screen)[-1]
                 for row in (r"Cost \(\$\)", r"Waste \(t\)")
             )
             gain = float(cost[0]) - float(cost[1]) + 4 * (float(waste[0]) - float(waste[1]))
             return self.type("=" if abs(gain) < 0.03 else "b" if gain > 0 else "a")
+        if "To cut cost by 10 $, how much more waste would you accept (t)?" in self.words:
+            return self.type("2,5 t")
         assert "To cut waste by 10 t, how much more cost would you accept ($)?" in self.words
-        return self.type("c" if by_choices else "$40")
+        return self.type("$40")
+
+    def decide(self):
+        """The filter that the result names."""
+        while "Is this your decision?" not in self.words:
+            self.answer()
+        return float(re.findall(r"Filter +([\d.]+)", self.screen)[-1])
 
     def exit_status(self):
         self.child.close()
@@ -66,19 +76,42 @@ def plant(tmp_path):
 
 @pytest.mark.parametrize("by_choices", [False, True])
 def test_a_whole_session(plant, by_choices):
-    terminal, screens = Terminal(plant), []
-    while not terminal.has_ended:
-        terminal.answer(by_choices)
-        screens.append(terminal.screen)
-    assert terminal.exit_status() == 0
-    assert float(re.search(r"Filter +([\d.]+)", terminal.screen)[1]) == pytest.approx(0.8, abs=0.03)
+    terminal = Terminal(plant)
+    assert "Type c." in terminal.words
+    if by_choices:
+        terminal.type("c")
+    assert terminal.decide() == pytest.approx(0.8, abs=0.03)
     assert all(
-        words in terminal.words
-        for words in ("Costs here", "Worth to you", "No constraint binds", "Why it stopped")
+        words in terminal.words for words in ("next step would cost", "Take the plan with cost", "sure: ")
     )
-    assert re.search(r"[\d.]+ better", "".join(screens))
-    assert max(len(line.rpartition("\r")[2]) for screen in screens for line in screen.split("\n")) <= 80
+    assert "ispot report" in terminal.answer()
+    assert terminal.exit_status() == 0
+    assert ("You now pay in waste, no longer in cost" in terminal.raw) != by_choices
+    assert re.search(r"Question 2 · about \d+ more", terminal.raw)
+    lines = re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", terminal.raw).split("\r\n")
+    assert max(len(line.rpartition("\r")[2]) for line in lines) <= 80
     assert not re.search(r"\x1b\[[\d;]*3\dm", terminal.raw)
+
+
+def test_steering_by_keyboard(plant):
+    terminal = Terminal(plant)
+    assert "so type: cost at most" in terminal.type("cost at least 36")
+    assert "Your limits: cost at most 36 $." in terminal.type("Cost at most $36")
+    assert "With cost at most 36 $, waste can reach 16" in terminal.type("waste<=5")
+    assert terminal.decide() == pytest.approx(0.6, abs=0.001)
+    assert "Your limit on cost 36 of 36 $" in terminal.words
+    terminal.type("lift cost")
+    assert terminal.decide() == pytest.approx(0.8, abs=0.03)
+    assert "Question" in terminal.type("more")
+    assert "You said: 40 $" in terminal.type("change 1")
+    terminal.type("0")
+    assert re.search(r"1 To cut waste .* nothing", terminal.type("l"))
+    terminal.type("drop 1")
+    assert "nothing" not in terminal.type("l")
+    assert "Which do you take?" in terminal.type("options")
+    third = re.search(r"Cost \(\$\) +\S+ +\S+ +(\S+)", terminal.screen)[1]
+    terminal.type("3")
+    assert f"Take the plan with cost {third} $" in terminal.type("accept")
 
 
 def test_commands_at_a_prompt(plant):
@@ -86,12 +119,12 @@ def test_commands_at_a_prompt(plant):
     assert "take back your last answer" in terminal.type("help")
     assert "no answer to take back" in terminal.type("u")
     assert "could be 1.5 or 1500" in terminal.type("1,500")
-    assert "A or B?" in terminal.type("40")
+    assert "Question 2" in terminal.type("40")
     assert re.search(r"1 To cut waste .* 40 \$", terminal.type("history"))
     assert "To cut waste" in terminal.type("undo")
     assert "No answers yet" in terminal.type("l")
     assert "Filter 0.5" in terminal.type("p")
-    assert "Taken as" not in [terminal.type(typed) for typed in "ca?"][-1]
+    assert "Taken as nothing" in terminal.type("0")
     assert "You accepted this point" in terminal.type("accept")
     assert terminal.exit_status() == 0
 
@@ -132,10 +165,10 @@ def test_the_terminal_outlasts_its_server(plant, tmp_path):
         terminal.child.sendline("40")
         terminal.child.expect("The server is away")
         server.start()
-        assert "A or B?" in terminal.read()
+        assert "Question 2" in terminal.read()
         newer = Terminal("--resume", "--server", server.url)
-        assert "A or B?" in newer.words
-        assert "opened somewhere else" in terminal.type("b")
+        assert "Question 2" in newer.words
+        assert "opened somewhere else" in terminal.type("?")
         newer.type("q")
 
 
@@ -187,9 +220,11 @@ def test_doubtful_amounts_are_asked_again(typed, words):
         parse_amount(typed, "kg", current=600)
 
 
-@pytest.mark.parametrize("true", [0.3, 4, 11, 70, 400])
-def test_a_few_choices_home_in(true):
-    homing = Homing(10)
-    while not homing.is_done:
-        homing.choices.append((homing.amount, homing.amount < true))
-    assert homing.amount == pytest.approx(true, rel=0.25)
+@pytest.mark.parametrize(
+    ("typed", "best", "level"), [("90,000", 7e4, 9e4), ("90,000", 70, 90), ("-2k", -9e3, -2000)]
+)
+def test_the_range_tells_how_a_limit_is_meant(typed, best, level):
+    assert (
+        parse_level(typed, ObjectiveInfo(name="a", sense="minimize", unit="", ideal=best, nadir=best + 50))
+        == level
+    )

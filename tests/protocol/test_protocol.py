@@ -46,6 +46,14 @@ def test_websocket_traffic_fits(server):
     client.finish()
     client.command("undo")
     client.command("accept")
+    for kind, fields in (
+        ("set_limits", {"limits": {"f1": 3000}}),
+        ("show_options", {}),
+        ("move_to", {"objectives": client.request["point"]["objectives"] | {"f1": 1}}),
+        ("revise", {"question": 1, "answer": None}),
+        ("go_on", {}),
+    ):
+        client.command(kind, **fields)
     again = server.client()
     again.resume(client.started)
     api = PUBLISHED["asyncapi.json"]
@@ -101,6 +109,8 @@ def test_a_whole_session_over_http(server):
     transcript = http("GET", f"{ONE}/transcript")
     assert (transcript["last"], transcript["session"]["token"]) == (last, "")
     assert len(http("GET", f"{ONE}/sensitivity")["shifts"]) == 4
+    assert "Take the plan" in http("GET", f"{ONE}/view")["html"]
+    assert "Take the plan" in http("GET", f"{ONE}/report")
     assert http("GET", "/v1/sessions")["sessions"][0]["finished"]
     assert not http("GET", "/v1/examples")["needs_key"]
     http("DELETE", ONE, expect=204)

@@ -35,9 +35,15 @@ BAD_FRAMES = {
     "invalid_answer": [
         *(
             ANSWER % rates
-            for rates in ("[NaN, 1]", "[1e999, 1]", "[-1, 1]", "[0, 1]", '["1", 1]', "[true, 1]", "[1]", "7")
+            for rates in ("[NaN, 1]", "[1e999, 1]", "[-1, 1]", '["1", 1]', "[true, 1]", "[1]", "7")
         ),
         '{"type": "answer_improvement", "request_id": "q1", "prefer": "candidate"}',
+        '{"type": "set_limits", "request_id": "q1", "limits": {"f4": 1}}',
+        '{"type": "set_limits", "request_id": "q1", "limits": {"f1": "low"}}',
+        '{"type": "move_to", "request_id": "q1", "objectives": {"f1": 3000}}',
+        '{"type": "revise", "request_id": "q1", "question": 1, "answer": 2}',
+        '{"type": "revise", "request_id": "q1", "question": 1, "answer": "current", "rates": [1]}',
+        '{"type": "go_on", "request_id": "q1", "rates": [1, 1, 1]}',
     ],
     "stale_request": ['{"type": "accept", "request_id": "q999999999999999999999"}'],
     "out_of_order": ['{"type": "start_session", "problem": "sakawa-1980"}'],

@@ -1,6 +1,6 @@
 """Sessions in this process, with everything that was said kept for inspection."""
 
-from ispot_clients import DecisionMaker, SimulatedDM, decide
+from ispot_clients import Command, DecisionMaker, SimulatedDM, decide
 from ispot_protocol.problem import checked_problem
 from ispot_service import InProcess
 
@@ -28,9 +28,11 @@ def problem(variables, objectives, constraints=(), **more):
 class Recorded(DecisionMaker):
     """A simulated DM whose answers can be overridden: each hook takes the request and the honest answer."""
 
-    def __init__(self, utility=None, *, kind="ideal", seed=0, rates=None, compare=None, choose=None):
+    def __init__(
+        self, utility=None, *, kind="ideal", seed=0, rates=None, compare=None, choose=None, review=None
+    ):
         self._dm = SimulatedDM(utility, kind=kind, seed=seed)
-        self._hooks = {"rates": rates, "compare": compare, "choose": choose}
+        self._hooks = {"rates": rates, "compare": compare, "choose": choose, "review": review}
         self.heard = []
         self.answers = []
 
@@ -40,7 +42,8 @@ class Recorded(DecisionMaker):
     @property
     def points(self):
         """Every point that was shown."""
-        offered = [request.candidate for request in self.of("confirm_improvement")]
+        offered = [side for each in self.of("confirm_improvement") for side in (each.current, each.candidate)]
+        offered += [o.point for each in self.of("request_choice") for o in each.options if o.point]
         return [message.point for message in self.of("present_point")] + offered
 
     async def notify(self, message):
@@ -61,6 +64,15 @@ class Recorded(DecisionMaker):
 
     async def choose(self, request):
         return await self._answer("choose", request)
+
+    async def review(self, result):
+        return await self._answer("review", result) if self._hooks["review"] else Command.ACCEPT
+
+
+def saying(*steps):
+    """A hook that gives these in turn in place of the honest answer. None, and the end, leave it as it is."""
+    rest = iter(steps)
+    return lambda _request, honest: next(rest, None) or honest
 
 
 def play(document, dm, **options):

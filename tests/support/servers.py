@@ -186,8 +186,8 @@ class Client:
     def answer(self):
         return self.ask(paper_answer(self.request))
 
-    def command(self, kind):
-        return self.ask({"type": kind, "request_id": self.request["request_id"]})
+    def command(self, kind, **fields):
+        return self.ask({"type": kind, "request_id": self.request["request_id"]} | fields)
 
     def finish(self):
         while self.request["type"] in REQUESTS:

@@ -14,7 +14,14 @@ from pydantic import ValidationError
 from ispot_clients.criteria import describe, naming, problem_of
 from ispot_clients.files import desdeo
 from ispot_clients.files.tables import read_table
-from ispot_clients.files.text import collected_notes, decode, read_bytes, table_sources, whole_characters
+from ispot_clients.files.text import (
+    collected_notes,
+    decode,
+    fingerprint,
+    read_bytes,
+    table_sources,
+    whole_characters,
+)
 from ispot_protocol.bundled import example, example_files
 from ispot_protocol.errors import IspotError, problem_error, suggestion
 from ispot_protocol.problem import Problem, TableFile, checked_problem
@@ -79,7 +86,12 @@ def read_upload(body: bytes) -> bytes:
     reset = collected_notes.set(notes)
     try:
         problem = _read_problem(problems[0], upload.files[problems[0]], fetch)
-        return UploadedProblem(problem=problem, notes=notes).model_dump_json(exclude_defaults=True).encode()
+        prints = [fingerprint(*each) for each in upload.files.items()][:100]
+        return (
+            UploadedProblem(problem=problem, notes=notes, files=prints)
+            .model_dump_json(exclude_defaults=True)
+            .encode()
+        )
     finally:
         collected_notes.reset(reset)
 
@@ -99,7 +111,12 @@ def read_table_upload(body: bytes) -> bytes:
         collected_notes.reset(reset)
     described, count = [describe(*each) for each in columns.items()], len(next(iter(columns.values())))
     read = UploadedTable(
-        rows=count, named_by=naming(columns), columns=described, notes=notes, problem=problem
+        rows=count,
+        named_by=naming(columns),
+        columns=described,
+        notes=notes,
+        problem=problem,
+        files=[fingerprint(upload.name, upload.file)],
     )
     return read.model_dump_json().encode()
 

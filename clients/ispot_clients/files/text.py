@@ -1,9 +1,12 @@
 """Bytes to text: the one place that knows of encodings and line ends."""
 
 import codecs
+import hashlib
 import re
 import unicodedata
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -44,6 +47,24 @@ def leave_out(name: str, line: int, label: str, kind: str) -> None:
     note(f"{name}, row {line}: {f'{label[:40]!r} ' if label else ''}was left out, as {kind}.")
 
 
+_files_read = ContextVar[list[str] | None]("files_read", default=None)
+
+
+@contextmanager
+def noting_files() -> Iterator[list[str]]:
+    """The fingerprints of the files that are read meanwhile."""
+    noted: list[str] = []
+    reset = _files_read.set(noted)
+    try:
+        yield noted
+    finally:
+        _files_read.reset(reset)
+
+
+def fingerprint(name: str, data: bytes) -> str:
+    return f"{name[:200].encode(errors='replace').decode()} (SHA-256 {hashlib.sha256(data).hexdigest()[:12]})"
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
@@ -52,6 +73,12 @@ def read_bytes(path: Path) -> bytes:
         raise problem_error(str(path), f"cannot be read: {getattr(error, 'strerror', error)}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise problem_error(str(path), f"is larger than {MAX_FILE_BYTES // 2**20} MB, the limit.")
+    if (
+        (noted := _files_read.get()) is not None
+        and len(noted) < 100
+        and fingerprint(path.name, data) not in noted
+    ):
+        noted.append(fingerprint(path.name, data))
     return data
 
 

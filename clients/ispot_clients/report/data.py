@@ -1,13 +1,13 @@
 """The report for programs and spreadsheets."""
 
-import csv
-import io
 import json
 from collections.abc import Iterator
 
-from ispot_clients.wording import Wording, chosen, printable
+from ispot_clients import plan
+from ispot_clients.report import sheets
 from ispot_protocol.messages import PreferredSolution
 from ispot_protocol.records import Sensitivity, Transcript
+from ispot_protocol.wording import Wording
 
 Row = tuple[str, str, str, str | float | None, str]
 
@@ -20,20 +20,7 @@ def as_json(transcript: Transcript, sensitivity: Sensitivity) -> str:
 
 
 def as_csv(transcript: Transcript, sensitivity: Sensitivity) -> str:
-    text = io.StringIO("\ufeff")  # without the mark, Excel takes UTF-8 for a code page
-    text.seek(1)
-    # Quoted throughout, so that a spreadsheet that splits at semicolons finds no new cell in a name.
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(("section", "name", "item", "value", "unit"))
-    writer.writerows(map(_inert, row) for row in _rows(transcript, sensitivity))
-    return text.getvalue()
-
-
-def _inert(cell: str | float | None) -> str | float | None:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    if not isinstance(cell, str):
-        return cell
-    return ("'" if cell.lstrip()[:1] in set("=+-@＝＋－＠") else "") + printable(cell)
+    return sheets.as_csv([("section", "name", "item", "value", "unit"), *_rows(transcript, sensitivity)])
 
 
 def _rows(transcript: Transcript, sensitivity: Sensitivity) -> Iterator[Row]:
@@ -44,7 +31,11 @@ def _rows(transcript: Transcript, sensitivity: Sensitivity) -> Iterator[Row]:
             yield "objective", o.name, item, value, o.unit
     for variable in session.variables:
         values = point.variables[variable.name]
-        names = [name for _, name in chosen(variable, point)] if variable.alternatives else variable.rows
+        names = (
+            [plan.cell(variable, plan.values_of(variable, point)[0])]
+            if variable.alternatives
+            else variable.rows
+        )
         for row, each in zip(names or [""], values if isinstance(values, list) else [values], strict=True):
             yield "variable", variable.name, row, each, variable.unit
     for name, price in point.tradeoffs.items():
@@ -64,7 +55,10 @@ def _rows(transcript: Transcript, sensitivity: Sensitivity) -> Iterator[Row]:
             "This session has not ended. These are its current values.",
             "",
         )
-    lines = (line for exchange in session.history for line in words.exchange(exchange))
+    yield from (
+        ("limit", name, "", value, words.objectives[name].unit) for name, value in last.limits.items()
+    )
+    lines = words.lines(session.history)
     for number, (question, answer) in enumerate(lines, 1):
         yield "question", str(number), question, answer, ""
     for shift in sensitivity.shifts:

@@ -1,65 +1,53 @@
 """The report as one HTML page that needs no other file, and runs no script."""
 
-import itertools
 from pathlib import Path
 
-from ispot_clients.report.markup import Content, Markup, card, table, tag
-from ispot_clients.report.plots import gauges, path_plot
-from ispot_clients.wording import (
-    LOCAL_OPTIMALITY,
-    NO_SINGLE_PRICE,
-    Wording,
-    binding_in_words,
-    chosen,
-    variable_rows,
-    variable_value,
-)
-from ispot_protocol.errors import some
-from ispot_protocol.messages import PreferredSolution
+from ispot_clients.account import Account
+from ispot_clients.report import panels
+from ispot_clients.report.markup import Content, Markup, card, folded, table, tag
+from ispot_clients.report.plots import gauge
 from ispot_protocol.records import Sensitivity, Transcript
 
 _STYLE = Path(__file__).parent.parent / "web" / "style.css"
-_MOST_ROWS = 200
 _HEAD = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">"
 )
+_METHOD = (
+    "ISPOT asked the decision maker about trade-offs, and found the solution that suits the answers best, by "
+    "Sakawa's sequential proxy optimization technique (1980). No objective can get better from it unless "
+    "another gets worse. Noticeably better means by 1% of what the average one-sided solution would lose."
+)
 
 
 def as_html(transcript: Transcript, sensitivity: Sensitivity) -> str:
-    session, last, values = transcript.session, transcript.last, transcript.current.point.objectives
-    words, result = (
-        Wording(last.ranges or session.objectives),
-        last if isinstance(last, PreferredSolution) else None,
+    session = transcript.session
+    account = Account(session, transcript.current.point, transcript.last, sensitivity)
+    words, limits = account.words, transcript.last.limits
+    opening = tag(
+        "section.card.lead",
+        tag(
+            "h2",
+            account.recommendation
+            if account.result
+            else f"Not yet decided. So far: {words.described(account.point)}.",
+        ),
+        _facts(transcript, account),
     )
-    path = [point for point, _ in itertools.groupby([*(each.current for each in session.history), values])]
-    answers = [line for exchange in session.history for line in words.exchange(exchange)]
-    verdict = (
-        f"{result.text} Questions: {result.questions}. Moves: {result.iterations}."
-        if result
-        else "This session has not ended. What follows is its current point."
+    outcome = tag(
+        "div.gauges",
+        (gauge(words, name, value, limits.get(name)) for name, value in account.point.objectives.items()),
     )
     sections = [
-        tag(
-            "div.columns",
-            tag(
-                "section.card.lead",
-                tag("h2", transcript.current.point.name or "Outcome"),
-                gauges(words, values),
-                tag("p.muted", verdict),
-            ),
-            card("The path to it", path_plot(words, session.front, path)),
+        opening,
+        card("Outcome", outcome),
+        None
+        if account.runners_up
+        else card("The plan", panels.plan_of(account, "`ispot plan` gives all of it.")),
+        *map(
+            panels.section, (account.turned_down(), account.next_steps(), account.easings(), account.worths())
         ),
-        tag(
-            "div.columns",
-            card("Decision", _variables(transcript)),
-            result and card("Why here", _reasons(transcript, words, result)),
-        ),
-        card("If the rates were 20% off", _shifts(transcript, words, sensitivity))
-        if sensitivity.shifts
-        else None,
-        card("Every question and answer", table(["Question", "Answer"], answers)) if answers else None,
-        _provenance(transcript),
+        _detail(transcript, account),
     ]
     header = tag(
         "header",
@@ -67,86 +55,43 @@ def as_html(transcript: Transcript, sensitivity: Sensitivity) -> str:
         tag("h1", session.name),
         tag("p.muted", session.description),
     )
-    head = tag(
-        "head",
-        _HEAD,
-        tag("title", f"{session.name}: decision report"),
-        tag("style", Markup(_STYLE.read_text(encoding="utf-8"))),
-    )
-    return (
-        "<!doctype html>\n"
-        + tag("html", head, tag("body", header, tag("main.stack", sections)), lang="en")
-        + "\n"
-    )
+    style = tag("style", Markup(_STYLE.read_text(encoding="utf-8")))
+    head = tag("head", _HEAD, tag("title", f"{session.name}: decision report"), style)
+    body = tag("body.report", header, tag("main.stack", sections))
+    return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
 
 
-def _variables(transcript: Transcript) -> Content:
-    point = transcript.current.point
-    rows = [
-        row
-        for info in transcript.session.variables
-        for row in chosen(info, point)
-        or [(label, variable_value(info, value)) for label, value in variable_rows(info, point)]
+def _facts(transcript: Transcript, account: Account) -> Content:
+    options, updated = transcript.options, transcript.updated
+    facts = {
+        "Date": f"{updated.day} {updated:%B %Y, %H:%M} UTC" if updated else "",
+        "Decided by": options.decided_by or "not recorded",
+        "Data": "; ".join(options.files or []) or transcript.problem.citation or "sent without files",
+        "Limits set": account.words.limits(transcript.last.limits),
+        "How sure": account.sureness,
+        "How it ended": account.ending,
+    }
+    return tag("dl.facts", ([tag("dt", term), tag("dd", fact)] for term, fact in facts.items() if fact))
+
+
+def _detail(transcript: Transcript, account: Account) -> Content:
+    session, shifts = transcript.session, account.shifts()
+    answers = [
+        (f"{number}. {question}", answer)
+        for number, (question, answer) in enumerate(account.words.lines(session.history), 1)
     ]
-    rest = (
-        tag("p.muted.small", f"The CSV report lists all {len(rows):,} rows.") if rows[_MOST_ROWS:] else None
-    )
-    return [table(["Variable", "Value"], rows[:_MOST_ROWS]), rest]
-
-
-def _reasons(transcript: Transcript, words: Wording, result: PreferredSolution) -> Content:
-    primary, written = transcript.session.primary, transcript.problem.constraints
-    prices = list(words.tradeoffs(result, primary))
-    formulas = [(name, written[name][:200]) for name in result.binding if name in written]
-    unwritten = [name for name in result.binding if name not in written]
-    others = some(binding_in_words(transcript.session.variables, unwritten), most=30, separator="; ")
-    return [
-        tag("p", "No objective can get better from here unless another gets worse."),
-        *(table(*each) for each in words.alternatives(result)),
-        table([f"Trade-offs, in {words.noun(primary)}", "Costs here", "Worth to the decision maker"], prices)
-        if prices
-        else None,
-        tag("p.muted.small", NO_SINGLE_PRICE)
-        if any(cost == "no single price" for _, cost, _ in prices)
-        else None,
-        table(["Binding constraint", "Formula"], formulas) if formulas else None,
-        tag("p", f"Binding limits: {others}.") if others else None,
-        None if result.binding or result.neighbours else tag("p", "No constraint binds."),
-        tag("p.muted.small", LOCAL_OPTIMALITY) if result.optimality == "local" else None,
-    ]
-
-
-def _shifts(transcript: Transcript, words: Wording, sensitivity: Sensitivity) -> Content:
-    here = transcript.current.point.objectives
-
-    def change(name: str, after: float) -> Markup:
-        size, way = words.change(name, here[name], after)
-        return tag(f"span.{way}", f"{size} {way}".strip())
-
-    rows = [
-        [
-            f"{words.label(shift.objective)} were worth "
-            f"{abs(shift.factor - 1):.0%} {'more' if shift.factor > 1 else 'less'}"
-            + (f": {shift.name}" if shift.name else ""),
-            *(change(name, value) for name, value in shift.objectives.items()),
-        ]
-        for shift in sensitivity.shifts
-    ]
-    largest = max(
-        abs(words.goodness(n, v) - words.goodness(n, here[n]))
-        for s in sensitivity.shifts
-        for n, v in s.objectives.items()
-    )
-    summary = f"No objective would move by more than {largest:.1%} of its range from worst to best."
-    summary = summary if largest > 5e-4 else "The decision would stay where it is."
-    return [tag("p", summary), table(["If", *map(words.heading, words.objectives)], rows)]
-
-
-def _provenance(transcript: Transcript) -> Content:
-    facts = [
-        f"Session {transcript.session.session_id}, in {transcript.options.mode} mode.",
-        "Method: Sakawa's sequential proxy optimization technique (1980).",
+    chart = panels.chart_of(account)
+    notes = [
+        _METHOD,
+        f"Session {session.session_id}, in {transcript.options.mode} mode.",
         transcript.problem.citation and f"Model: {transcript.problem.citation}.",
-        *transcript.session.warnings,
+        *session.warnings,
     ]
-    return tag("p.muted.small", " ".join(filter(None, facts)))
+    return tag(
+        "section.card.detail",
+        tag("h2", "Detail"),
+        folded("Every question and answer", table(["Question", "Answer"], answers)) if answers else None,
+        folded(shifts.title, table(shifts.headers, shifts.rows)) if shifts.rows else None,
+        folded("Where it lies among the possible solutions", chart) if chart else None,
+        folded("Method and notes", (tag("p", note) for note in notes if note)),
+    )

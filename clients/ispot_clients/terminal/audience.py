@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 from rich.console import Group
 
-from ispot_clients.decision_maker import Command, DecisionMaker, Notice
+from ispot_clients.account import Account
+from ispot_clients.connection import Server
+from ispot_clients.decision_maker import Command, DecisionMaker, Instead, Notice
 from ispot_clients.terminal import views
 from ispot_clients.terminal.screen import Screen, text
-from ispot_clients.wording import VERDICTS, Wording
+from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import (
     ConfirmImprovement,
+    Exchange,
     Preference,
     PreferredSolution,
     PresentPoint,
@@ -18,15 +21,22 @@ from ispot_protocol.messages import (
     RequestChoice,
     RequestMrs,
     SessionStarted,
+    Steering,
+    Values,
 )
+from ispot_protocol.records import Messages, Sensitivity
+from ispot_protocol.wording import VERDICTS, Wording
 
 
 class Audience:
-    def __init__(self, screen: Screen) -> None:
-        self.screen = screen
+    def __init__(self, screen: Screen, server: Server) -> None:
+        self.screen, self._server = screen, server
         self.session: SessionStarted | None = None
         self.words = Wording([])
         self.current: PresentPoint | None = None
+        self.limits: Values = {}
+        self._shown: PresentPoint | None = None
+        self._result_shown = ""
 
     def hear(self, message: Notice) -> None:
         if isinstance(message, SessionStarted):
@@ -37,10 +47,7 @@ class Audience:
                 )
             self.session, self.words = message, Wording(message.objectives)
         elif isinstance(message, PresentPoint):
-            if message != self.current:
-                self.current = message
-                self.follow(message)
-                self.show_current()
+            self.current = message
         elif not isinstance(message, Progress):
             self.screen.say(message.message, "yellow")
         elif message.done is None:
@@ -50,21 +57,46 @@ class Audience:
                 message.text + (f" ({message.done + 1} of {message.total})" if message.total else "")
             )
 
-    def follow(self, message: PresentPoint | Request) -> None:
-        """Take the ranges as they stand for this message."""
-        assert self.session
-        self.words = Wording(message.ranges or self.session.objectives)
+    def follow(self, message: Request | PreferredSolution) -> None:
+        """Take the ranges and limits as they stand, and show the current point if that is news."""
+        assert self.session and self.current
+        is_first, has_new_limits = self._shown is None, message.limits != self.limits
+        self.words, self.limits = Wording(message.ranges or self.session.objectives), message.limits
+        if isinstance(message, PreferredSolution) or not (has_new_limits or self.current != self._shown):
+            return
+        if message.style == "choices" and not (is_first or has_new_limits):
+            self.screen.show(text(f"Best guess so far: {self.words.described(self.current.point)}.", "dim"))
+        else:
+            self.show_current()
+        self._shown = self.current
 
     def show_current(self) -> None:
         assert self.current
-        title = f"After move {self.current.iteration}" if self.current.iteration else "Starting point"
-        self.screen.show(
-            views.point(self.words, title, self.current.point.objectives, self.current.point.name)
-        )
+        title = "Current point" if self.current.iteration else "Starting point"
+        self.screen.show(views.point(self.words, title, self.current.point, self.limits))
 
-    def show_result(self, result: PreferredSolution) -> None:
+    async def history(self) -> list[Exchange]:
         assert self.session
-        self.screen.show(*views.result(self.session, result))
+        recap = await self._server._fetch(self.session.session_id, self.session.token, "")
+        started = Messages.model_validate_json(recap).messages[0]
+        return started.history if isinstance(started, SessionStarted) else []
+
+    async def show_result(self, result: PreferredSolution, rest: str) -> None:
+        """`rest` says how to see the whole of a long plan."""
+        assert self.session
+        if result.request_id == self._result_shown:
+            return
+        self.follow(result)
+        self._result_shown, why = result.request_id, None
+        self.screen.wait("Working out what holds the decision where it is")
+        try:
+            body = await self._server._fetch(self.session.session_id, self.session.token, "/sensitivity")
+            why = Sensitivity.model_validate_json(body)
+        except IspotError as error:
+            self.screen.show(
+                text(f"The result stands, but could not be explained. {error.message}", "yellow")
+            )
+        self.screen.show(*views.result(Account(self.session, result.point, result, why), rest))
 
 
 class Narrated(DecisionMaker):
@@ -78,27 +110,39 @@ class Narrated(DecisionMaker):
         self._audience.hear(message)
 
     def _tell(self, question: str, answer: object) -> None:
-        said = answer.value if isinstance(answer, Command) else answer
+        said = (
+            answer.value
+            if isinstance(answer, Command)
+            else answer.type
+            if isinstance(answer, Steering)
+            else answer
+        )
         self._audience.screen.show(Group(text(question), text(f"  Simulated DM: {said}", "cyan")))
         self._audience.screen.wait("Working")
 
-    async def rates(self, request: RequestMrs) -> Sequence[float | None] | Command:
+    async def rates(self, request: RequestMrs) -> Sequence[float | None] | Instead:
         self._audience.follow(request)
         rates, words = await self._dm.rates(request), self._audience.words
-        for pair, rate in zip(request.pairs, [] if isinstance(rates, Command) else rates, strict=False):
-            self._tell(words.question(pair), words.stated(pair, rate))
+        for pair, rate in zip(request.pairs, [] if isinstance(rates, Instead) else rates, strict=False):
+            self._tell(f"{request.at_text} {words.question(pair)}".lstrip(), words.stated(pair, rate))
         return rates
 
-    async def compare(self, request: ConfirmImprovement) -> Preference | Command:
+    async def compare(self, request: ConfirmImprovement) -> Preference | Instead:
         self._audience.follow(request)
         answer = await self._dm.compare(request)
-        question = self._audience.words.offer(request)
-        self._tell(question, VERDICTS.get(str(answer), answer))
+        self._tell(self._audience.words.offer(request), VERDICTS.get(str(answer), answer))
         return answer
 
-    async def choose(self, request: RequestChoice) -> str | Command:
+    async def choose(self, request: RequestChoice) -> str | Instead:
+        self._audience.follow(request)
         answer = await self._dm.choose(request)
         self._tell(
             request.text, next((option.label for option in request.options if option.id == answer), answer)
         )
+        return answer
+
+    async def review(self, result: PreferredSolution) -> Instead:
+        answer = await self._dm.review(result)
+        if answer in (Command.ACCEPT, None):
+            await self._audience.show_result(result, "--json has them all.")
         return answer

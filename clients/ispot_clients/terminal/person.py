@@ -1,33 +1,37 @@
 """A person at the terminal as a DecisionMaker."""
 
+import re
+import sys
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from rich.console import Group
 
 from ispot_clients.bookmarks import Bookmarks
-from ispot_clients.decision_maker import Command, DecisionMaker, Notice
-from ispot_clients.terminal import views
+from ispot_clients.decision_maker import Command, DecisionMaker, Instead, Notice
+from ispot_clients.terminal import commands, views
 from ispot_clients.terminal.audience import Audience
-from ispot_clients.terminal.homing import Homing
 from ispot_clients.terminal.keyboard import Keyboard
 from ispot_clients.terminal.screen import table, text
-from ispot_clients.terminal.typed_amounts import parse_amount
+from ispot_clients.typed import parse_amount
+from ispot_protocol.errors import IspotError
+from ispot_protocol.history import questions
 from ispot_protocol.messages import (
-    AnswerChoice,
-    AnswerImprovement,
     AnswerMrs,
     ConfirmImprovement,
-    Error,
     Exchange,
     Pair,
     Preference,
+    PreferredSolution,
     Request,
     RequestChoice,
     RequestMrs,
+    Revise,
     SessionStarted,
+    Steering,
     Values,
 )
+from ispot_protocol.wording import WHICH, progress
 
 Parsed = TypeVar("Parsed")
 _CANT_SAY = ("?", "s", "skip", "can't say", "can’t say", "cant say", "don't know")
@@ -36,18 +40,11 @@ _SIDES: dict[str, Preference] = {
     **dict.fromkeys(("b", "y", "yes", "new", "candidate"), "candidate"),
     **dict.fromkeys(("=", "e", "equal", "same", *_CANT_SAY), "equal"),
 }
-_COMMANDS = {"u": Command.UNDO, "undo": Command.UNDO, "accept": Command.ACCEPT}
-_HELP = [
-    ("12  1,5  1 500  2k  5%", "an amount; % is of the current value, unless % is the unit"),
-    ("c, choose", "find the amount through a few choices of A or B"),
-    ("a  b  =", "the side that you prefer, or neither"),
-    ("?, skip", "can't say"),
-    ("u, undo", "take back your last answer"),
-    ("l, history", "list your answers so far"),
-    ("p, point", "show the current point and its decision"),
-    ("accept", "end now, with the current point"),
-    ("q, quit", "stop for now; your answers are kept"),
-]
+_OTHER_STYLE = {
+    "amounts": "Would you rather just pick A or B each time? Type c.",
+    "choices": "Would you rather state what things are worth to you? Type m.",
+}
+_WHOLE_PLAN = "Type plan for all of it."
 
 
 class Quit(Exception):
@@ -58,164 +55,187 @@ class Person(DecisionMaker):
     def __init__(self, audience: Audience, bookmarks: Bookmarks, keyboard: Keyboard | None = None) -> None:
         self._audience, self._screen, self._bookmarks = audience, audience.screen, bookmarks
         self._keyboard = keyboard or Keyboard()
-        self._history: list[Exchange] = []
-        self._in_part: list[tuple[Pair, float | None]] = []
+        self._given: list[tuple[RequestMrs, Sequence[float | None]]] = []
+        """For an undo: the server takes back a whole request, where a person means its last part."""
+        self._in_part: list[Exchange] = []
         """What has been typed of the open request."""
-        self._history_before: list[Exchange] = []
-        """What the history was before the last answer, which the server may yet refuse."""
+        self._last: Instead | None = None
+        self._payer, self._is_new = "", True
 
     async def notify(self, message: Notice) -> None:
         if isinstance(message, SessionStarted):
             self._bookmarks.keep(message.session_id, message.token)
-            if self._audience.session is None or len(message.history) != len(self._history_before):
-                self._history = list(message.history)
-        elif isinstance(message, Error):
-            self._history = self._history_before
+            self._given = [
+                (each.request, each.answer.rates)
+                for each in message.history
+                if isinstance(each.request, RequestMrs) and isinstance(each.answer, AnswerMrs)
+            ]
         self._audience.hear(message)
 
-    async def rates(self, request: RequestMrs) -> Sequence[float | None] | Command:
+    def _open(self, request: Request) -> None:
+        self._audience.follow(request)
+        if self._is_new:
+            limit = (
+                f"At any time you can set a limit, such as: {commands.example_limit(self._audience.words)}"
+            )
+            self._screen.show(Group(text(_OTHER_STYLE[request.style]), text(limit)))
+        self._is_new, self._in_part = False, []
+        self._screen.show(text(request.text, "yellow") if request.text else None)
+
+    async def rates(self, request: RequestMrs) -> Sequence[float | None] | Instead:
         audience = self._audience
         assert audience.session and audience.current
-        self._screen.show(request.text and text(request.text, "yellow"))
-        audience.follow(request)
-        if request.at != audience.current.point.objectives:
-            self._screen.show(
-                views.point(
-                    audience.words,
-                    "Suppose you had" if request.at_name else "Suppose you were here",
-                    request.at,
-                    request.at_name,
-                )
-            )
+        self._open(request)
+        current, session = audience.current.point.objectives, audience.session.session_id
+        self._screen.show(audience.words.supposing(request, current))
         # A request is answered as a whole, so the part typed so far is kept here.
-        session = audience.session.session_id
         rates = self._bookmarks.draft(session, request.request_id) or self._all_but_the_undone(request)
         while len(rates) < len(request.pairs):
-            self._in_part = list(zip(request.pairs, rates, strict=False))
+            part = request.model_copy(update={"pairs": request.pairs[: len(rates)]})
+            self._in_part = [
+                Exchange(current=current, request=part, answer=AnswerMrs(request_id="", rates=rates))
+            ]
             self._bookmarks.keep_draft(session, request.request_id, rates)
-            rate = await self._rate(request.pairs[len(rates)], request.at)
+            rate = await self._rate(request.pairs[len(rates)], request.at, progress(request, len(rates)))
             if rate is Command.UNDO and rates:
                 rates.pop()
-            elif isinstance(rate, Command):
-                return self._record(request, rate)
+            elif isinstance(rate, Instead):
+                return self._sent(
+                    rate.model_copy(update={"rates": rates}) if isinstance(rate, Steering) else rate
+                )
             else:
                 rates.append(rate)
-        self._record(request, AnswerMrs(request_id=request.request_id, rates=rates))
-        return rates
+        self._given.append((request, rates))
+        return self._sent(rates)
 
     def _all_but_the_undone(self, request: RequestMrs) -> list[float | None]:
-        """The server takes back a whole request, where a person means its last part."""
-        if len(self._history) < len(self._history_before):
-            undone = self._history_before[-1]
-            if isinstance(undone.answer, AnswerMrs):
-                return undone.answer.rates[: len(request.pairs) - 1]
-        return []
+        earlier = (
+            rates
+            for asked, rates in self._given[::-1]
+            if (asked.at, asked.pairs) == (request.at, request.pairs)
+        )
+        return list(next(earlier, []))[:-1] if self._last is Command.UNDO else []
 
-    async def _rate(self, pair: Pair, at: Values) -> float | Command | None:
+    async def _rate(self, pair: Pair, at: Values, place: str) -> float | Instead | None:
         words = self._audience.words
 
-        def read(typed: str) -> float | str | None:
-            if typed.lower() in ("c", "choose"):
-                return "choose"
-            if typed.lower() in _CANT_SAY:
-                return None
-            return parse_amount(typed, words.objectives[pair.pay].unit, at[pair.pay])
+        def read(typed: str) -> float | None:
+            unit = words.objectives[pair.pay].unit
+            return None if typed.lower() in _CANT_SAY else parse_amount(typed, unit, at[pair.pay])
 
-        while True:
-            amount = await self._prompt(words.question(pair), "an amount · c choose A or B", read)
-            if isinstance(amount, str):
-                amount = await self._home_in(pair, at)
-                if amount is Command.UNDO:
-                    continue
-            if amount is None or isinstance(amount, Command):
-                return amount
-            # A rate must be positive, so nothing at all becomes next to nothing.
-            amount = amount if amount > 1e-100 else float(f"{1e-5 * words.span(pair.pay):.1g}")
-            self._screen.say(f"  Taken as {words.amount(pair.pay, amount)}.", "dim")
-            if amount > 3 * words.span(pair.pay):
-                self._screen.say(
-                    "  That is far more than lies between its worst and its best. u takes it back.", "yellow"
-                )
-            return amount / pair.step
-
-    async def _home_in(self, pair: Pair, at: Values) -> float | Command | None:
-        words = self._audience.words
-        homing = Homing(pair.step * words.span(pair.pay) / words.span(pair.gain))
-        sign = {name: 1 if o.sense == "maximize" else -1 for name, o in words.objectives.items()}
-        while not homing.is_done:
-            offer = {
-                pair.gain: at[pair.gain] + sign[pair.gain] * pair.step,
-                pair.pay: at[pair.pay] - sign[pair.pay] * homing.amount,
-            }
-            self._screen.show(views.comparison(words, at, offer))
-            side = await self._prompt(
-                "Suppose you could have either. A or B?",
-                "a · b · = about the same",
-                lambda typed: None if typed.lower() in _CANT_SAY else _side(typed),
+        if warning := words.new_payer(self._payer, pair.pay):
+            self._screen.show(text(f" ▶ {warning} ", "bold reverse yellow"))
+        self._payer = pair.pay
+        hint = f"an amount of {words.noun(pair.pay)} · ? can't say"
+        amount = await self._prompt(words.question(pair), hint, read, place)
+        if not isinstance(amount, float):
+            return amount
+        self._screen.say(f"  Taken as {words.quantity(pair.pay, amount) if amount else 'nothing'}.", "dim")
+        if amount > 3 * words.span(pair.pay):
+            self._screen.say(
+                "  That is far more than lies between its worst and its best. u takes it back.", "yellow"
             )
-            if side is Command.UNDO and homing.choices:
-                homing.choices.pop()
-            elif isinstance(side, Command) or (side is None and not homing.is_bracketed):
-                return side
-            elif side in ("equal", None):
-                break
-            else:
-                homing.choices.append((homing.amount, side == "candidate"))
-        return homing.amount
+        return amount / pair.step
 
-    async def compare(self, request: ConfirmImprovement) -> Preference | Command:
-        self._audience.follow(request)
-        a, b = request.current, request.candidate
+    async def compare(self, request: ConfirmImprovement) -> Preference | Instead:
+        audience = self._audience
+        assert audience.session
+        self._open(request)
         self._screen.show(
-            views.comparison(self._audience.words, a.objectives, b.objectives, (a.name, b.name))
+            views.comparison(audience.words, audience.session.variables, request.current, request.candidate)
         )
-        side = await self._prompt("Which do you prefer, A or B?", "a · b · = about the same", _side)
-        self._record(
-            request, side if isinstance(side, Command) else AnswerImprovement(request_id="", prefer=side)
-        )
-        return side
+        return self._sent(await self._prompt(WHICH, "a · b · = about the same", _side, progress(request)))
 
-    async def choose(self, request: RequestChoice) -> str | Command:
+    async def choose(self, request: RequestChoice) -> str | Instead:
+        self._open(request)
         numbered = {str(number): option for number, option in enumerate(request.options, 1)}
         lines = [
             f"  {n}  {o.label}{' (Enter)' if o.id == request.default else ''}" for n, o in numbered.items()
         ]
-        self._screen.show(Group(text(request.text, "yellow"), *map(text, lines)))
+        has_points = all(option.point for option in request.options)
+        self._screen.show(
+            views.options(self._audience.words, request.options) if has_points else Group(*map(text, lines))
+        )
 
         def read(typed: str) -> str:
             if typed in numbered:
                 return numbered[typed].id
             if typed.lower() in ("", *_CANT_SAY):
                 return request.default
-            raise ValueError(f"Type a number from 1 to {len(numbered)}, or h for help.")
+            raise ValueError(f"Type a number from 1 to {len(numbered)}.")
 
-        choice = await self._prompt("What would you like to do?", "a number", read)
-        self._record(
-            request, choice if isinstance(choice, Command) else AnswerChoice(request_id="", choice=choice)
-        )
-        return choice
+        question = "Which do you take?" if has_points else "What would you like to do?"
+        return self._sent(await self._prompt(question, "a number" + " · Enter keeps 1" * has_points, read))
 
-    def _record(self, request: Request, answer: Parsed) -> Parsed:
-        assert self._audience.current
-        self._history_before, self._in_part = self._history, []
-        if answer is Command.UNDO:
-            self._history = self._history[:-1]
-        elif isinstance(answer, AnswerMrs | AnswerImprovement | AnswerChoice):
-            current = self._audience.current.point.objectives
-            self._history = [*self._history, Exchange(current=current, request=request, answer=answer)]
+    async def review(self, result: PreferredSolution) -> Instead:
+        is_over = self._last is Command.ACCEPT or not (sys.stdin.isatty() and sys.stdout.isatty())
+        await self._audience.show_result(result, "`ispot plan` gives all of it." if is_over else _WHOLE_PLAN)
+        self._in_part = []
+
+        def read(typed: str) -> Command:
+            if typed.lower() not in ("", "y", "yes", "done", "ok"):
+                raise ValueError("Press Enter to finish.")
+            return Command.ACCEPT
+
+        try:
+            hint = "Enter finishes · more questions · o options · l answers · a limit"
+            return (
+                Command.ACCEPT
+                if is_over
+                else self._sent(await self._prompt("Is this your decision?", hint, read))
+            )
+        except Quit:
+            return Command.ACCEPT
+
+    def _sent(self, answer: Parsed) -> Parsed:
+        self._last = answer if isinstance(answer, Instead) else None
         self._screen.wait("Working")
         return answer
 
-    async def _prompt(self, question: str, hint: str, read: Callable[[str], Parsed]) -> Parsed | Command:
+    async def _prompt(
+        self, question: str, hint: str, read: Callable[[str], Parsed], place: str = ""
+    ) -> Parsed | Instead:
         while True:
-            self._screen.show(
-                Group(text(question, "bold"), text(f"{hint} · ? can't say · u undo · h help", "dim"))
-            )
-            while not self._look_up(typed := await self._line()):
+            lines = [text(place, "dim")] * bool(place) + [text(question, "bold")]
+            self._screen.show(Group(*lines, text(f"{hint} · u undo · h help", "dim")))
+            while True:
+                typed = await self._line()
                 try:
-                    return _COMMANDS.get(typed.lower()) or read(typed)
-                except ValueError as complaint:
-                    self._screen.say(str(complaint), "yellow")
+                    if match := re.fullmatch(r"(?i)(?:change|edit) *#?(\d{0,6})", typed):
+                        if revision := await self._revision(int(match[1] or 0)):
+                            return revision
+                        break
+                    if await self._look_up(typed.lower()):
+                        break
+                    return commands.command(typed, self._audience.words, self._audience.limits) or read(typed)
+                except (ValueError, IspotError) as complaint:
+                    self._screen.say(f"{complaint}  (h help)", "yellow")
+
+    async def _revision(self, number: int) -> Revise | None:
+        words, history = self._audience.words, [*await self._audience.history(), *self._in_part]
+        places = list(questions(history))
+        if not 0 < number <= len(places):
+            raise ValueError("Give the number of an answer, as in: change 2. l lists them.")
+        (place, part), (question, said) = places[number - 1], list(words.lines(history))[number - 1]
+        request = history[place].request
+        if isinstance(request, RequestChoice):
+            raise ValueError(f"That answer can only be dropped: drop {number}")
+        self._screen.show(
+            Group(
+                text(question, "bold"),
+                text(f"You said: {said}. Type a new answer, or Enter to keep it.", "dim"),
+            )
+        )
+        while typed := await self._line():
+            try:
+                if isinstance(request, ConfirmImprovement):
+                    return Revise(question=number, answer=_side(typed))
+                pair = request.pairs[part]
+                amount = parse_amount(typed, words.objectives[pair.pay].unit, request.at[pair.pay])
+                return Revise(question=number, answer=amount / pair.step)
+            except ValueError as complaint:
+                self._screen.say(str(complaint), "yellow")
+        return None
 
     async def _line(self) -> str:
         self._screen.say("> ", "bold", end="")
@@ -227,19 +247,22 @@ class Person(DecisionMaker):
             raise Quit
         return typed
 
-    def _look_up(self, typed: str) -> bool:
+    async def _look_up(self, typed: str) -> bool:
         audience = self._audience
         assert audience.session and audience.current
-        match typed.lower():
+        match typed:
             case "h" | "help":
                 self._screen.show(
-                    table(["Type", "For"], _HELP), "Rough answers will do: ISPOT allows for them."
+                    table(["Type", "For"], commands.HELP), "Rough answers will do: ISPOT allows for them."
                 )
-            case "l" | "history":
-                self._screen.show(views.history(audience.words, self._history, self._in_part))
-            case "p" | "point":
+            case "l" | "history" | "answers":
+                self._screen.show(
+                    views.history(audience.words.lines([*await audience.history(), *self._in_part]))
+                )
+            case "p" | "point" | "plan":
                 audience.show_current()
-                self._screen.show(views.variables(audience.session.variables, audience.current.point))
+                rest = None if typed == "plan" else _WHOLE_PLAN
+                self._screen.show(*views.variables(audience.session.variables, audience.current.point, rest))
             case _:
                 return False
         return True
@@ -247,5 +270,5 @@ class Person(DecisionMaker):
 
 def _side(typed: str) -> Preference:
     if typed.lower() not in _SIDES:
-        raise ValueError("Type a or b, or = if they are about the same. Or h for help.")
+        raise ValueError("Type a or b, or = if they are about the same.")
     return _SIDES[typed.lower()]

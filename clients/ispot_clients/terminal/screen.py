@@ -10,7 +10,7 @@ from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
-from ispot_clients.wording import printable
+from ispot_protocol.wording import printable
 
 _SPINNER_DELAY = 0.4
 _WIDEST = 100

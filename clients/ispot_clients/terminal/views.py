@@ -1,34 +1,21 @@
-"""Points, comparisons and results as tables."""
+"""Points, comparisons, plans and results as tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from ispot_clients import plan
+from ispot_clients.account import Account, Section
 from ispot_clients.terminal.screen import table, text
-from ispot_clients.wording import (
-    LOCAL_OPTIMALITY,
-    NO_SINGLE_PRICE,
-    Wording,
-    binding_in_words,
-    chosen,
-    variable_rows,
-    variable_value,
-)
-from ispot_protocol.amounts import significant
-from ispot_protocol.messages import (
-    Exchange,
-    Pair,
-    Point,
-    PreferredSolution,
-    SessionStarted,
-    Values,
-    VariableInfo,
-)
+from ispot_protocol.messages import Choice, Point, Values, VariableInfo
+from ispot_protocol.wording import Wording, capital
 
 _BAR = 14
-_MOST_ROWS = 12
-_STYLES = {"better": "green", "worse": "red", "same": "dim"}
+_SPARKS = "▁▂▃▄▅▆▇█"
+_MOST_SPARKS = 48
+_MOST_ROWS, _MOST_NAMES = 26, 60
+_GRID_COLUMNS = 7
 
 
 def _bar(words: Wording, name: str, value: float) -> Text:
@@ -36,100 +23,113 @@ def _bar(words: Wording, name: str, value: float) -> Text:
     return Text.assemble(("■" * filled, "cyan"), ("·" * (_BAR - filled), "dim"))
 
 
-def _change(words: Wording, name: str, before: Values, after: Values) -> Text:
-    size, way = words.change(name, before[name], after[name])
-    return text(f"{size} {way}".strip(), _STYLES[way])
-
-
-def point(words: Wording, title: str, values: Values, named: str = "") -> RenderableType:
+def point(words: Wording, title: str, shown: Point, limits: Values) -> RenderableType:
     rows = [
         (
-            words.heading(name),
-            text(words.number(name, values[name]), "bold"),
+            capital(words.heading(name)),
+            text(words.number(name, shown.objectives[name]), "bold"),
             text(words.number(name, objective.nadir), "dim"),
-            _bar(words, name, values[name]),
+            _bar(words, name, shown.objectives[name]),
             text(words.number(name, objective.ideal), "dim"),
         )
         for name, objective in words.objectives.items()
     ]
     headers = [">Value", ">Worst", "", "Best"]
-    if named:
-        return Group(text(f"{title}: {named}", "bold"), table(["", *headers], rows))
-    return table([title, *headers], rows)
+    named = [text(f"{title}: {shown.name}", "bold")] if shown.name else []
+    limited = [text(f"Your limits: {words.limits(limits)}.", "dim")] if limits else []
+    return Group(*named, table(["" if named else title, *headers], rows), *limited)
 
 
-def comparison(words: Wording, a: Values, b: Values, names: tuple[str, str] = ("", "")) -> RenderableType:
+def comparison(words: Wording, variables: Sequence[VariableInfo], a: Point, b: Point) -> RenderableType:
+    """The two sides look alike, since whichever looks like staying put is favoured."""
+    rows: list[Sequence[str | Text]] = []
+    for name in words.objectives:
+        first, second = a.objectives[name], b.objectives[name]
+        size, way = words.change(name, first, second)
+        styles = {"better": ("", "bold green"), "worse": ("bold green", ""), "same": ("dim", "dim")}[way]
+        sides = (
+            text(words.number(name, v, abs(first - second)), s)
+            for v, s in zip((first, second), styles, strict=True)
+        )
+        rows.append(
+            (
+                capital(words.heading(name)),
+                *sides,
+                f"{'AB'[way == 'better']} by {size}" if size else text("same", "dim"),
+            )
+        )
+    differing, rest = plan.differences(variables, a, b, most=3)
+    rows += [[*(text(cell, "dim") for cell in row), ""] for row in differing]
+    named = [
+        text(f"{side}: {each.name}", "bold") for side, each in zip("AB", (a, b), strict=True) if each.name
+    ]
+    return Group(*named, table(["", ">A", ">B", " Better"], rows), *[text(rest, "dim")] * bool(rest))
+
+
+def options(words: Wording, choices: Sequence[Choice]) -> RenderableType:
+    points = [choice.point for choice in choices if choice.point]
+    named = [text(f"{number}: {each.name}", "bold") for number, each in enumerate(points, 1) if each.name]
     rows = [
-        (
-            words.heading(name),
-            words.number(name, a[name]),
-            words.number(name, b[name]),
-            _bar(words, name, b[name]),
-            _change(words, name, a, b),
-        )
+        [capital(words.heading(name)), *(words.number(name, each.objectives[name]) for each in points)]
         for name in words.objectives
-        if name in b
     ]
-    named = [text(f"{side}: {name}", "bold") for side, name in zip("AB", names, strict=True) if name]
-    return Group(*named, table(["", ">A (now)", ">B (new)", "B: worst–best", ">B is"], rows))
+    return Group(*named, table(["", *(f">{number}" for number in range(1, len(points) + 1))], rows))
 
 
-def history(
-    words: Wording, exchanges: list[Exchange], in_part: list[tuple[Pair, float | None]]
-) -> RenderableType:
-    asked = [pair for exchange in exchanges for pair in words.exchange(exchange)]
-    asked += [(words.question(pair), words.stated(pair, rate)) for pair, rate in in_part]
-    rows = [(str(number), question, answer) for number, (question, answer) in enumerate(asked, 1)]
-    return table([">#", "Question", "Your answer"], rows) if rows else text("No answers yet.")
+def history(lines: Iterable[tuple[str, str]]) -> RenderableType:
+    rows = [(str(number), *line) for number, line in enumerate(lines, 1)]
+    if not rows:
+        return text("No answers yet.")
+    return Group(
+        table([">#", "Question", "Your answer"], rows), text("change 2, or drop 2, edits an answer.", "dim")
+    )
 
 
-def variables(infos: list[VariableInfo], at: Point) -> RenderableType:
-    rows = [row for info in infos for row in _variable(info, at)]
-    if len(rows) > 5 * _MOST_ROWS:
-        rows[4 * _MOST_ROWS :] = [(f"and {len(rows) - 4 * _MOST_ROWS} more", "")]
-    return table(["Decision", ">Value"], rows)
+def variables(infos: Sequence[VariableInfo], at: Point, rest: str | None) -> list[RenderableType]:
+    """`rest` says how to see what is cut; with None, nothing is."""
+    return [Group(*_part(part, rest)) for part in plan.parts(infos, at, _GRID_COLUMNS)]
 
 
-def _variable(info: VariableInfo, at: Point) -> Iterator[tuple[str, str]]:
-    if choice := chosen(info, at):
-        yield from choice
-        return
-    rows = variable_rows(info, at)
-    values = [value for _, value in rows]
-    if len(rows) > _MOST_ROWS:
-        rows = sorted(rows, key=lambda row: -abs(row[1]))[:5]
-    for label, value in rows:
-        yield label, variable_value(info, value)
-    if len(values) > len(rows):
-        low, high = (significant(value, 4) for value in (min(values), max(values)))
-        summary = f"{info.label or info.name}: total of {len(values):,} rows, from {low} to {high}"
-        yield summary, variable_value(info, sum(values))
+def _part(part: plan.Part, rest: str | None) -> Iterator[RenderableType]:
+    most = len(part.rows) if rest is None else _MOST_ROWS if part.headers else _MOST_NAMES
+    if part.title:
+        yield text(part.title, "bold")
+    yield (
+        table(part.headers, part.rows[:most])
+        if part.headers
+        else text("; ".join(row[0] for row in part.rows[:most]) or "none")
+    )
+    if part.rows[most:]:
+        yield text(f"Shown: {most} of {len(part.rows):,}. {rest}", "yellow")
+    elif part.note:
+        yield text(part.note, "dim")
+    if part.series:
+        span = f"{part.rows[0][0]} to {part.rows[-1][0]}"
+        yield text("")
+        yield table(["", span], [(title, text(_sparks(values), "cyan")) for title, values in part.series])
 
 
-def result(session: SessionStarted, solution: PreferredSolution) -> list[RenderableType]:
-    words = Wording(solution.ranges or session.objectives)
-    blocks = [
-        point(words, "Preferred solution", solution.point.objectives, solution.point.name),
-        *([] if solution.runners_up else [variables(session.variables, solution.point)]),
-        *(table(*each) for each in words.alternatives(solution)),
+def _sparks(values: list[float]) -> str:
+    stride, low = -(-len(values) // _MOST_SPARKS), min(0.0, *values)
+    means = [sum(run := values[first : first + stride]) / len(run) for first in range(0, len(values), stride)]
+    height, width = max(means) - low or 1.0, max(1, min(4, _MOST_SPARKS // len(means)))
+    return "".join((_SPARKS[round(7 * (each - low) / height)] if each else " ") * width for each in means)
+
+
+def _section(section: Section) -> RenderableType | None:
+    return table([section.title, *section.headers[1:]], section.rows) if section.rows else None
+
+
+def result(account: Account, rest: str) -> list[RenderableType | None]:
+    """The sentence that matters most comes last, where a short screen still shows it."""
+    closing = [
+        text(account.recommendation, "bold"),
+        *map(text, filter(None, [account.sureness])),
+        text(account.ending, "dim"),
     ]
-    if prices := list(words.tradeoffs(solution, session.primary)):
-        blocks.append(
-            table([f"Trade-offs, in {words.noun(session.primary)}", ">Costs here", ">Worth to you"], prices)
-        )
-    binding = [[line] for line in binding_in_words(session.variables, solution.binding)]
-    if binding[_MOST_ROWS:]:
-        binding[_MOST_ROWS - 1 :] = [[f"and {len(binding) - _MOST_ROWS + 1:,} more"]]
-    if binding or not (solution.neighbours or solution.point.name):
-        blocks.append(
-            table(["Binding constraints and bounds"], binding) if binding else text("No constraint binds.")
-        )
-    notes = [
-        f"Why it stopped: {solution.text}",
-        f"Questions: {solution.questions}. Moves: {solution.iterations}.",
+    return [
+        point(account.words, "Preferred solution", account.point, account.last.limits),
+        *([] if account.runners_up else variables(account.session.variables, account.point, rest)),
+        *map(_section, (account.closest_rivals(), account.next_steps(), account.easings())),
+        Group(*closing),
     ]
-    if any(cost == "no single price" for _, cost, _ in prices):
-        notes.insert(0, NO_SINGLE_PRICE)
-    if solution.optimality == "local":
-        notes.append(LOCAL_OPTIMALITY)
-    return [*blocks, Group(*map(text, notes))]

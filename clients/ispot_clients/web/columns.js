@@ -1,7 +1,6 @@
 // Pick one row of a table: which columns matter, and which way.
 
 import { button, card, html, table } from "./dom.js";
-import { significant } from "./words.js";
 
 const option = (value, text) => html("option", { value }, text);
 
@@ -9,7 +8,7 @@ function numeric({ header, least, most }) {
   const way = html("select", { "aria-label": header },
     option("", "Does not matter"), option("minimize", "Lower is better"), option("maximize", "Higher is better"));
   return {
-    cells: [header, `${significant(least, 6)} to ${significant(most, 6)}`, way],
+    cells: [header, `${+least.toPrecision(6)} to ${+most.toPrecision(6)}`, way],
     criterion: () => way.value && { column: header, sense: way.value },
   };
 }

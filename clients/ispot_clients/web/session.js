@@ -1,99 +1,179 @@
-// A session on the page: what the server says, kept and drawn.
+// A session on the page. The server draws it and words it; this makes its controls act.
+// Only an answer takes the session from another window, so opening the link disturbs no one.
 
-import { gauges, pathChart } from "./charts.js";
-import { Connection } from "./connection.js";
-import { button, card, html, say } from "./dom.js";
-import { Questions, UNDO } from "./questions.js";
-import { history, result } from "./summary.js";
-import { Objective } from "./words.js";
+import { inspectable } from "./inspect.js";
+import { html, say } from "./dom.js";
+import { insist } from "./server.js";
+
+const main = document.getElementById("main");
+const one = (selector) => main.querySelector(selector);
+const all = (selector) => [...main.querySelectorAll(selector)];
+const data = (node, name) => node.dataset[name] && JSON.parse(node.dataset[name]);
+const ANSWERS = /^(answer_|accept|undo)/;
 
 export class Session {
-  #asking = html("fieldset");
-  #left = html("div", { class: "stack" });
-  #right = html("div", { class: "stack" });
-  #lead = html("section", { class: "card lead" }, this.#asking);
-  #questions = new Questions(this, (...nodes) => this.#show(nodes));
-  #request = null;
-  #sent = null; // the exchange that joins the history once something follows from it
-  #slow = null;
+  #request = "";
+  #rates = []; // what has been given of the open request
+  #undone = null;
+  #isBusy = false;
+  #sliding = null;
 
   constructor(id, token) {
-    this.id = id;
-    this.connection = new Connection(id, token, (message) => this.#receive(message));
+    Object.assign(this, { id, token });
+    main.addEventListener("click", ({ target }) => target.closest("button") && this.#press(target.closest("button")));
+    main.addEventListener("submit", (event) => (event.preventDefault(), this.#read(event.target)));
+    main.addEventListener("input", ({ target }) => target.dataset.stops && this.#slide(target));
+    main.addEventListener("change", ({ target }) => target.dataset.stops && this.#letGo(target));
+    main.addEventListener("toggle", () => this.#lock(), true);
+    this.#work(async () => {
+      await this.#deliver(); // an answer that a reload cut short
+      await this.#refresh();
+    });
+    setInterval(() => this.#follow(), 4000);
   }
 
-  objective = (name) => this.objectives.find((objective) => objective.name === name);
+  #call = (route, body) => insist(`v1/sessions/${this.id}/${route}`, { token: this.token, body });
 
-  #receive(message) {
-    if (message.type === "session_started") this.#begin(message);
-    else if (message.type === "present_point") Object.assign(this, { current: message.point.objectives, name: message.point.name });
-    else if (message.type === "progress") say(message.done === null ? "alert" : "status", message.text);
-    else if (message.type === "error") this.#refused(message);
-    else if (message.request_id) this.#advance(message);
-  }
-
-  #begin({ name, description, objectives, variables, primary, front, history, warnings }) {
-    // After a reconnection the history tells whether the last answer has counted.
-    if (this.history?.length !== history.length) this.#sent = null;
-    Object.assign(this, { variables, primary, front, history, warnings, firstRanges: objectives });
-    document.title = `${name} · ISPOT`;
-    say("title", name);
-    say("subtitle", description);
-    if (!this.#left.isConnected) {
-      this.#left.replaceChildren(this.#lead);
-      document.getElementById("main").replaceChildren(html("div", { class: "columns" }, this.#left, this.#right));
-    }
-  }
-
-  #stopWaiting() {
-    clearTimeout(this.#slow);
+  async #work(task) {
+    if (this.#isBusy) return;
+    this.#isBusy = true;
+    main.ariaBusy = "true";
+    const slow = setTimeout(() => say("status", "Working…"), 400);
+    await task().catch((error) => say("alert", error.message));
+    clearTimeout(slow);
     say("status");
+    this.#isBusy = false;
+    main.ariaBusy = "false";
   }
 
-  #refused({ code, message }) {
-    this.#stopWaiting();
-    this.#sent = null;
-    say("alert", message);
-    if (code === "superseded") this.#show([button("Go on here instead", () => location.reload(), { class: "primary" })]);
-    else if (code === "unknown_session") this.#show([]);
-    else if (this.#request) this.#put(this.#request);
+  async #follow() {
+    if (this.#isBusy || document.hidden || !one("[data-looks]")) return;
+    await this.#work(() => this.#refresh("inspect", this.#request));
   }
 
-  #advance(request) {
-    this.#stopWaiting();
-    if (request.request_id === this.#request?.request_id) return; // a reconnection leaves what is typed alone
-    this.undone = this.#sent?.answer === UNDO ? this.history.pop() : null;
-    if (this.#sent && !this.undone) this.history.push(this.#sent);
-    this.#sent = null;
-    this.#request = request;
-    this.objectives = (request.ranges ?? this.firstRanges).map((info) => new Objective(info));
-    const offer = request.candidate?.objectives, isOver = request.type === "preferred_solution";
-    const path = [...this.history.map((exchange) => exchange.current), this.current]
-      .filter((values, index, all) => JSON.stringify(values) !== JSON.stringify(all[index + 1]));
-    const chart = pathChart(this.objectives, this.front, path, offer);
-    this.#right.replaceChildren(...[
-      card([isOver ? "Outcome" : "Where you stand", this.name && `: ${this.name}`], gauges(this.objectives, this.current, offer),
-        this.warnings.map((warning) => html("p", { class: "muted small" }, warning))),
-      chart && card("The path so far", chart),
-    ].filter(Boolean));
-    this.#left.replaceChildren(...[this.#lead, history(this)].filter(Boolean));
-    this.#put(request);
+  async #refresh(focus, unless = "") {
+    const view = await this.#call(`view?unless=${unless}`);
+    if (!view) return;
+    document.title = `${view.title} · ISPOT`;
+    say("title", view.title);
+    say("subtitle", view.description);
+    this.#draw(view, focus);
+    // The result comes at once, and what takes more solving follows.
+    if (one("[data-over]")) this.#call("view?explained").then((full) => this.#explain(full), (error) => say("alert", error.message));
   }
 
-  async #put(request) {
-    const answer = await (request.type === "preferred_solution"
-      ? new Promise((resolve) => this.#show(result(this, request, () => resolve(UNDO))))
-      : this.#questions.ask(request));
-    say("alert");
-    this.#asking.disabled = true;
-    this.#slow = setTimeout(() => say("status", "Working…"), 400);
-    this.#sent = { current: this.current, request, answer };
-    this.connection.answer({ ...answer, request_id: request.request_id });
+  #explain(view) {
+    if (view.request_id !== this.#request || this.#isBusy) return;
+    const fresh = Object.assign(document.createElement("template"), { innerHTML: view.html }).content;
+    for (const node of all("[data-explained]")) node.replaceWith(fresh.getElementById(node.id));
   }
 
-  #show(nodes) {
-    this.#asking.replaceChildren(html("div", {}, nodes));
-    this.#asking.disabled = false;
-    (this.#asking.querySelector("input") ?? this.#asking.querySelector("h2"))?.focus();
+  #draw(view, focus) {
+    const wasOpen = one("#plan")?.open;
+    main.innerHTML = view.html; // the server escapes users' text, and the page's policy runs no inline script
+    this.#request = view.request_id;
+    if (one("#plan")) one("#plan").open = wasOpen;
+    const kept = JSON.parse(sessionStorage.getItem(`${this.id} ${this.#request}`));
+    this.#rates = kept ?? (this.#undone && this.#undone.key === one(".parts")?.dataset.key ? this.#undone.rates : []);
+    if (one("#inspect")) inspectable(one("#inspect"), one("#readout"), one("#take"));
+    this.#lock();
+    this.#showPart(focus);
+  }
+
+  // A finished decision changes only after the person has said that they mean to.
+  #lock() {
+    for (const controls of all(".steer")) controls.disabled = Boolean(one("#reopen")) && !one("#reopen").open;
+  }
+
+  #showPart(focus) {
+    all(".parts form").forEach((form, place) => (form.hidden = place !== this.#rates.length));
+    if (one(".footer > button")) one(".footer > button").disabled = this.#request === "q1" && !this.#rates.length;
+    const kept = focus && document.getElementById(focus), part = one(".parts form:not([hidden])");
+    if (kept) return kept.focus({ preventScroll: true });
+    (part?.querySelector("input:enabled") ?? one(".question"))?.focus({ preventScroll: true });
+    if (one(".lead").getBoundingClientRect().top < 0) one(".lead").scrollIntoView();
+  }
+
+  #send(message, focus) {
+    const rates = ANSWERS.test(message.type) ? {} : { rates: this.#rates };
+    sessionStorage.setItem(`${this.id} unsent`, JSON.stringify({ ...rates, ...message, request_id: this.#request }));
+    return this.#work(async () => {
+      say("alert");
+      await this.#deliver();
+      await this.#refresh(focus);
+    });
+  }
+
+  async #deliver() {
+    const message = JSON.parse(sessionStorage.getItem(`${this.id} unsent`));
+    if (!message) return;
+    const notices = await this.#call("answers", message).then(
+      ({ messages }) => messages.filter(({ type }) => type === "progress").map(({ text }) => text),
+      ({ code, message }) => [code === "stale_request" ? "This session has gone on in another window. Here is where it stands." : message]);
+    sessionStorage.removeItem(`${this.id} unsent`);
+    say("alert", notices.join("\n"));
+  }
+
+  #press(button) {
+    if (this.#isBusy) return;
+    const message = data(button, "send");
+    if (message?.type === "undo" && this.#rates.length) return this.#keep(this.#rates.slice(0, -1));
+    this.#undone = data(button, "rest");
+    if (message) this.#send(message);
+    else if ("cantSay" in button.dataset) this.#keep([...this.#rates, null]);
+    else if (button.dataset.route) this.#work(() => this.#download(button.dataset));
+    else if (button.id === "copy") this.#copy(one("#look").href, button);
+  }
+
+  #keep(rates) {
+    if (rates.length === all(".parts form").length) return this.#send({ type: "answer_mrs", rates });
+    sessionStorage.setItem(`${this.id} ${this.#request}`, JSON.stringify((this.#rates = rates)));
+    this.#showPart();
+  }
+
+  async #read(form) {
+    const { step, revise, limit } = data(form, "then"), input = form.querySelector("input");
+    let value = null, isRead = Boolean(limit) && !input.value.trim();
+    if (!isRead) {
+      await this.#work(() => insist("v1/amounts/read", { body: { ...data(form, "read"), text: input.value.slice(0, 200) } }).then(
+        (amount) => ([value, isRead] = [amount.value, true]),
+        (error) => (form.querySelector(".complaint").textContent = error.message)));
+    }
+    if (!isRead || this.#isBusy) return;
+    form.querySelector(".complaint").textContent = "";
+    if (limit) this.#send({ type: "set_limits", limits: { [limit]: value } }, input.id);
+    else if (revise) this.#send({ type: "revise", question: revise, answer: value / step });
+    else this.#keep([...this.#rates, value / step]);
+  }
+
+  #slide(slider) {
+    const [, words, number] = data(slider, "stops")[slider.value];
+    clearTimeout(this.#sliding);
+    slider.ariaValueText = words;
+    slider.closest(".limited").querySelector("form input").value = number;
+  }
+
+  // Arrow keys let go after every step, so it waits for the last.
+  #letGo(slider) {
+    const limits = { [slider.dataset.objective]: data(slider, "stops")[slider.value][0] };
+    clearTimeout(this.#sliding);
+    this.#sliding = setTimeout(() => (this.#isBusy ? this.#letGo(slider) : this.#send({ type: "set_limits", limits }, slider.id)), 500);
+  }
+
+  async #download({ route, file }) {
+    const content = await this.#call(`${route}&decided_by=${encodeURIComponent(one("#decided-by")?.value ?? "")}`);
+    const href = URL.createObjectURL(content);
+    html("a", { href, download: file }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  }
+
+  // Only a secure page has a clipboard.
+  async #copy(link, button) {
+    try {
+      await navigator.clipboard.writeText(link);
+      button.textContent = "Copied";
+    } catch {
+      button.replaceWith(html("input", { readonly: "", value: link, "aria-label": "The link", onfocus: ({ target }) => target.select() }));
+    }
   }
 }

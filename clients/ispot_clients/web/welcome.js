@@ -2,19 +2,7 @@
 
 import { columnsCard } from "./columns.js";
 import { button, card, html, say } from "./dom.js";
-
-async function call(path, body, key) {
-  const headers = { "Content-Type": "application/json", ...(key && { Authorization: `Bearer ${key}` }) };
-  const response = await fetch(path, body && { method: "POST", headers, body: JSON.stringify(body) }).catch(() => {
-    throw new Error("The server cannot be reached, or it broke off an upload that is too large.");
-  });
-  // A proxy refuses, or asks for a sign-in, with a page of its own.
-  const reply = await response.json().catch(() => null);
-  if (reply?.type === "error") throw new Error(reply.message);
-  if (response.status === 413) throw new Error("The files are larger than a proxy in front of this server accepts (HTTP 413).");
-  if (!reply || !response.ok) throw new Error(`Something in front of this server answered in its place (HTTP ${response.status}). Reload the page, and sign in if it asks.`);
-  return reply;
-}
+import { call } from "./server.js";
 
 const base64 = (file) => new Promise((resolve, reject) => {
   const reader = new FileReader();
@@ -42,24 +30,26 @@ export async function welcome() {
     form.disabled = asking.disabled = false;
   }
 
-  // Over HTTP, because a browser's WebSocket cannot carry an API key.
-  const start = (read) => busy(async () => {
-    const { problem, notes = [] } = await read();
-    const [started] = (await call("v1/sessions", { type: "start_session", problem }, key.value)).messages;
+  const post = (path, body) => call(path, { body, key: key.value });
+
+  const start = (read, questions = "amounts") => busy(async () => {
+    const { problem, notes = [], files } = await read();
+    const [started] = (await post("v1/sessions", { type: "start_session", problem, options: { questions, files } })).messages;
     sessionStorage.setItem("notes", notes.join("\n"));
     location.hash = `${started.session_id}.${started.token}`;
   });
 
   const showColumns = () => busy(async () => {
     const [name, file] = await base64(sheet.files[0] ?? new File([pasted.value], "Pasted table"));
-    const read = (criteria) => call("v1/tables/read", { name, file, criteria }, key.value);
-    asking.replaceChildren(columnsCard(await read(), (criteria) => start(() => read(criteria)), () => main.replaceChildren(form)));
+    const read = (criteria) => post("v1/tables/read", { name, file, criteria });
+    asking.replaceChildren(columnsCard(await read(), (criteria) => start(() => read(criteria), "choices"), () => main.replaceChildren(form)));
     main.replaceChildren(asking);
   });
 
   const upload = async () =>
-    call("v1/problems/read", { files: Object.fromEntries(await Promise.all([...files.files].map(base64))) }, key.value);
-  say("subtitle", "Say what a few improvements are worth to you, and get the solution that suits you best.");
+    post("v1/problems/read", { files: Object.fromEntries(await Promise.all([...files.files].map(base64))) });
+  say("subtitle", "ISPOT finds the solution that suits you best when goals conflict, such as cost against emissions. "
+    + "Give it a table of options or a model, answer a few questions, and get a plan and a report.");
   form.append(
     card("Try an example", html("div", { class: "choices" }, examples.map(({ name, description }) =>
       button([html("strong", {}, name), html("span", { class: "muted small" }, description)], () => start(() => ({ problem: name })))))),

@@ -204,6 +204,10 @@ class Store:
         query = sa.select(column).where(setups.c.session_id == session)
         return await self._transact(lambda c: c.execute(query).scalar())
 
+    async def updated(self, session: str) -> float | None:
+        query = sa.select(sessions.c.updated).where(sessions.c.id == session)
+        return await self._transact(lambda c: c.execute(query).scalar())
+
     async def holders(self, ids: list[str]) -> dict[str, str]:
         query = sa.select(sessions.c.id, sessions.c.holder).where(sessions.c.id.in_(ids))
         return await self._transact(lambda c: {row.id: row.holder for row in c.execute(query)})

@@ -2,7 +2,16 @@
 
 import json
 
-from ispot_protocol.messages import CLIENT_MESSAGES, Answer, ConfirmImprovement, PreferredSolution, Progress
+from ispot_protocol.messages import (
+    CLIENT_MESSAGES,
+    Answer,
+    ConfirmImprovement,
+    Exchange,
+    PreferredSolution,
+    Progress,
+    RequestChoice,
+    Steering,
+)
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
 from ispot_service.frontier.front import Front
@@ -10,7 +19,7 @@ from ispot_service.frontier.kinds import front_of
 from ispot_service.sessions.frames import compact
 from ispot_service.sessions.workers.jobs import Done, Job, OnProgress
 from ispot_service.spot import dialogue
-from ispot_service.spot.adaptive.sensitivity import sensitivity
+from ispot_service.spot.explanation import explain
 
 _MOST_KEPT = 24
 _MOST_VARIABLES_KEPT = 50_000
@@ -25,21 +34,22 @@ class Engine:
         front = self._front(job, options, on_progress)
         if front is None:
             return None
+        history = [Exchange.model_validate(each) for each in json.loads(job.history)]
         if job.task == "sensitivity":
-            return Done(job.state, [sensitivity(front, options, job.state).model_dump_json()])
+            return Done(job.state, [explain(front, options, job.state, history).model_dump_json()])
         if job.task == "start":
             step = dialogue.start(front, options, job.request_id)
         else:
             answer = CLIENT_MESSAGES.validate_json(job.answer)
-            assert isinstance(answer, Answer)
-            step = dialogue.advance(front, options, job.state, answer, job.request_id)
+            assert isinstance(answer, Answer | Steering)
+            step = dialogue.advance(front, options, job.state, answer, job.request_id, history)
         frames = [compact(message.model_dump_json()) for message in step.messages]
         points = [
             frame
             for message, frame in zip(step.messages, frames, strict=True)
             if message.type == "present_point"
         ]
-        return Done(step.state, frames, points[-1] if points else None, _gist(step))
+        return Done(step.state, frames, points[-1] if points else None, _gist(step, front))
 
     def _front(self, job: Job, options: Options, on_progress: OnProgress) -> Front | None:
         def report(text: str, done: int, total: int) -> None:
@@ -59,13 +69,19 @@ class Engine:
         return front
 
 
-def _gist(step: dialogue.Step) -> str:
+def _gist(step: dialogue.Step, front: Front) -> str:
     last = step.messages[-1]
     if isinstance(last, PreferredSolution):
         return ""
+    bare: dict[str, object] = {"variables": {}}
     if isinstance(last, ConfirmImprovement):
         sides = {"current": last.current, "candidate": last.candidate}
-        last = last.model_copy(
-            update={k: point.model_copy(update={"variables": {}}) for k, point in sides.items()}
-        )
-    return f'{{"current":{json.dumps(step.current)},"request":{last.model_dump_json()}}}'
+        last = last.model_copy(update={key: point.model_copy(update=bare) for key, point in sides.items()})
+    elif isinstance(last, RequestChoice):
+        options = [
+            o.model_copy(update={"point": o.point and o.point.model_copy(update=bare)}) for o in last.options
+        ]
+        last = last.model_copy(update={"options": options})
+    units = {name: objective.unit for name, objective in front.problem.objectives.items()}
+    current, request = json.dumps(step.current), last.model_dump_json()
+    return f'{{"current":{current},"request":{request},"units":{json.dumps(units)}}}'

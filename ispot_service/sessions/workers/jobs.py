@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
 Result = TypeVar("Result")
+SHORT_BYTES = 65_536
+"""The most that the server's own process parses."""
 
 
 class Job(NamedTuple):
@@ -17,6 +19,8 @@ class Job(NamedTuple):
     answer: str = ""
     request_id: str = ""
     owner: str = ""
+    history: str = "[]"
+    """The answers that stand, where the task needs them."""
 
 
 class Chore(NamedTuple, Generic[Result]):

@@ -1,28 +1,24 @@
 """What all the answers say about the DM: the samples that fit the rates, weighed by the comparisons."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from ispot_service.modeling.numeric import Array
 from ispot_service.solvers.proxy import Proxy
+from ispot_service.spot.adaptive import habits
+from ispot_service.spot.adaptive.guides import Comparisons, guides_for
 from ispot_service.spot.adaptive.posterior import Rates, Samples, draw
 from ispot_service.spot.adaptive.preferences import features
 
 _SAMPLES = 256
+_MORE_SAMPLES = 2048
+_FEWEST_THAT_COUNT = 50
 _NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])  # three-point Gauss quadrature on [0, 1]
 _NODE_WEIGHTS = np.array([5, 8, 5]) / 18
 
 # A comparison leaves the rates as they were, so its step finds their samples here.
-_draw_or_recall = lru_cache(maxsize=32)(draw)
-
-
-class Comparisons(NamedTuple):
-    origins: Array
-    candidates: Array
-    verdicts: Array
-    """1 for the candidate, -1 for the origin, 0 for equal."""
+_draw_or_recall = lru_cache(maxsize=16)(draw)
 
 
 class Belief:
@@ -32,26 +28,44 @@ class Belief:
         self._count = len(current)
         self.last_surprise = 0.0
         """How unlikely the earlier answers made the last comparison."""
-        # Each comparison rules out samples, so after many of them more are needed.
-        for count in (_SAMPLES, 4 * _SAMPLES, 16 * _SAMPLES):
-            samples = (_draw_or_recall if count == _SAMPLES else draw)(rates, count)
-            self._by_objective: Array = np.ascontiguousarray(
-                samples.coefficients.transpose(1, 0, 2), dtype=np.float32
-            )
-            self._unit: Array = self._normalise(current, corners)
-            weights = self._weigh(samples, comparisons)
-            if 1 / (weights**2).sum() > 30:
-                break
-        self._mean = (weights @ samples.coefficients.reshape(count, -1)).reshape(self._count, 1, -1)
-        self.weights, self.blindness, self.rate_variance = weights, samples.blindness, samples.rate_variance
+        samples = _draw_or_recall(rates, _SAMPLES if rates.given else _MORE_SAMPLES)
+        self.stated_lean = float(samples.weights @ samples.lean_terms[:, 0])
+        """The logarithm of the factor by which the rates, on their own, seem too low."""
+        is_guided = not rates.given and len(comparisons.verdicts) > 2
+        if (
+            is_guided
+            or 1 / (self._adopt(samples, comparisons, current, corners) ** 2).sum() < _FEWEST_THAT_COUNT
+        ):
+            guides = guides_for(samples, comparisons) if len(comparisons.verdicts) else None
+            samples = draw(rates, _MORE_SAMPLES, guides)
+            self._adopt(samples, comparisons, current, corners)
+        weights, traits = self.weights, samples.habits
+        self._mean = (weights @ samples.coefficients.reshape(len(weights), -1)).reshape(self._count, 1, -1)
+        self.rate_variance = (
+            float(weights @ (traits.noise**2 * (1 + 5 * traits.blunders))) + samples.vagueness
+        )
+        """Of the next rate's logarithm."""
         self.blunder_chances: Array = weights @ samples.blunders
         """For each rate."""
-        self.precision = float(np.exp(weights @ np.log(samples.noise)))
+        self.precision = float(np.exp(weights @ np.log(traits.noise)))
         """The typical relative error of this DM's rates."""
-        self.noticeable = float(np.exp(weights @ np.log(samples.blindness)))
+        self.noticeable = float(np.exp(weights @ np.log(traits.blindness)))
         """The least regret that this DM would notice."""
-        if count > _SAMPLES:
+        self.lean_chance = float(weights @ traits.leans)
+        if len(weights) > 2 * _SAMPLES:
             self._thin_out()
+
+    def _adopt(self, samples: Samples, comparisons: Comparisons, current: Array, corners: Array) -> Array:
+        """Take these samples, and return their weights."""
+        self._by_objective: Array = np.ascontiguousarray(
+            samples.coefficients.transpose(1, 0, 2), dtype=np.float32
+        )
+        self.habits = samples.habits
+        self.leans: Array = samples.lean_terms @ habits.lean_effects(self._count).T
+        """Of each sample: in a rate that is paid in each objective, and last in a comparison."""
+        self._unit: Array = self._normalise(current, corners)
+        self.weights: Array = self._weigh(samples.weights, comparisons)
+        return self.weights
 
     def _normalise(self, current: Array, corners: Array) -> Array:
         """Make each sample's slopes add up to one at the current point, and return its unit of regret."""
@@ -64,48 +78,71 @@ class Belief:
         unit: Array = np.maximum(losses.mean(axis=1) - np.minimum(losses.min(axis=1), 0), 0.02)[:, None]
         return unit
 
-    def _weigh(self, samples: Samples, comparisons: Comparisons) -> Array:
-        origins, candidates, verdicts = comparisons
+    def _weigh(self, weights: Array, comparisons: Comparisons) -> Array:
+        origins, candidates, verdicts, sided = comparisons
         if not len(verdicts):
-            return samples.weights
-        gains, blind, slips = (
-            self.gains(origins, candidates),
-            samples.blindness[:, None],
-            samples.slips[:, None],
-        )
-        blur = 0.6 * blind + 0.01 * samples.noise[:, None] * np.abs(candidates - origins).max(axis=1)
-        better, worse = ((1 + np.tanh((side * gains - blind) / blur)) / 2 for side in (1, -1))
+            return weights
+        distances, slips = np.abs(candidates - origins).max(axis=1), self.habits.slips[:, None]
+        better, worse = self.chances(self.changes(origins, candidates), distances, sided)
         chance = np.where(verdicts > 0, better, np.where(verdicts < 0, worse, 1 - better - worse))
-        likelihood = (1 - slips) * chance + slips * np.where(verdicts, 0.5, 0.1)
-        weights: Array = samples.weights * likelihood[:, :-1].prod(axis=1)
+        likelihood = ((1 - slips) * chance + slips * np.where(verdicts, 0.5, 0.1)).astype(float)
+        logarithms = np.log(weights + 1e-300) + np.log(likelihood[:, :-1]).sum(axis=1)
+        weights = np.exp(logarithms - logarithms.max())
         if verdicts[-1]:
             self.last_surprise = float(1 - weights @ chance[:, -1] / weights.sum())
         weights *= likelihood[:, -1]
-        weights /= weights.sum()
-        return weights
+        # No sample may decide alone (truncated importance sampling: Ionides, 2008).
+        weights = np.minimum(weights, weights.sum() / np.sqrt(len(weights)))
+        shares: Array = weights / weights.sum()
+        return shares
+
+    def chances(self, changes: Array, distances: Array, sided: Array | float = 1.0) -> tuple[Array, Array]:
+        """That each sample calls each move better, and that it calls it worse, unless it slips."""
+        noise, blind, fuzz, lean = (
+            each[:, None].astype(np.float32)
+            for each in (self.habits.noise, self.habits.blindness, self.habits.fuzz, self.leans[:, -1])
+        )
+        net, total = changes.sum(axis=0), np.abs(changes).sum(axis=0)
+        felt = -net - np.expm1(lean) * (total + net) / 2 * np.float32(sided)
+        blur = 0.6 * blind + 0.01 * noise * distances.astype(np.float32) + 2 * fuzz * total
+        return (1 + np.tanh((felt - blind) / blur)) / 2, (1 - np.tanh((felt + blind) / blur)) / 2
 
     def _thin_out(self) -> None:
         """Resample, so that later work is spent on the samples that carry weight."""
-        picks = np.searchsorted(np.cumsum(self.weights), (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
+        count = 2 * _SAMPLES
+        picks = np.searchsorted(np.cumsum(self.weights), (np.arange(count) + 0.5) / count)
         kept, counts = np.unique(picks, return_counts=True)
-        self.weights, self._by_objective = counts / _SAMPLES, self._by_objective[:, kept]
-        self._unit, self.blindness = self._unit[kept], self.blindness[kept]
+        self.weights, self._by_objective = counts / count, self._by_objective[:, kept]
+        self._unit, self.leans = self._unit[kept], self.leans[kept]
+        self.habits = habits.Kinds(*(trait[kept] for trait in self.habits))
 
     def log_slopes(self, z: Array) -> Array:
         """Of each sample at each point: (objectives, samples, points)."""
         slopes: Array = self._by_objective @ features(z).astype(np.float32, order="C")
         return slopes
 
-    def _losses(self, origins: Array, targets: Array) -> Array:
-        """Each sample's slopes integrated along each straight line: (samples, targets)."""
+    def _integrals(self, origins: Array, targets: Array) -> Array:
+        """Each sample's slopes integrated along each straight line: (objectives, samples, targets)."""
         moves = targets - origins
         slopes = self.log_slopes((origins + _NODES[:, None, None] * moves).reshape(-1, self._count))
         np.exp(np.minimum(slopes, 30, out=slopes), out=slopes)
         stretches = (_NODE_WEIGHTS[:, None, None] * moves).reshape(-1, self._count)
         slopes *= stretches.T[:, None].astype(np.float32)
-        by_node, count = slopes.sum(axis=0), len(moves)
-        losses: Array = (by_node[:, :count] + by_node[:, count:-count] + by_node[:, -count:]).astype(float)
-        return losses
+        return slopes
+
+    @staticmethod
+    def _over_nodes(parts: Array) -> Array:
+        count = parts.shape[-1] // len(_NODES)
+        return parts[..., :count] + parts[..., count:-count] + parts[..., -count:]
+
+    def _losses(self, origins: Array, targets: Array) -> Array:
+        return self._over_nodes(self._integrals(origins, targets).sum(axis=0)).astype(float)
+
+    def changes(self, origins: Array, targets: Array) -> Array:
+        """The regret that each objective adds on the way to each target: (objectives, samples, targets)."""
+        changes: Array = self._over_nodes(self._integrals(origins, targets))
+        changes /= self._unit.astype(np.float32)
+        return changes
 
     def gains(self, origins: Array, targets: Array) -> Array:
         """What each sample gains by moving from the origin to each target: (samples, targets)."""

@@ -16,11 +16,15 @@ def note_surprise(turn: Turn, belief: Belief) -> None:
     chosen, spurned = (
         (last.candidate, last.current) if last.prefer == "candidate" else (last.current, last.candidate)
     )
-    is_reversal = last.prefer != "equal" and any(
-        each.prefer == "candidate"
-        and np.array_equal(each.candidate, spurned)
-        and np.array_equal(each.current, chosen)
-        for each in earlier
+    is_reversal = (
+        last.prefer != "equal"
+        and not turn.state.by_choices
+        and any(
+            each.prefer == "candidate"
+            and np.array_equal(each.candidate, spurned)
+            and np.array_equal(each.current, chosen)
+            for each in earlier
+        )
     )
     if is_reversal:
         turn.notice("Earlier you chose the other way between these two points. If this was a slip, undo it.")
@@ -34,7 +38,7 @@ def query(turn: Turn, belief: Belief) -> bool:
     if len(known.dispute) == 2 and _put_dispute(turn, *(known.rates[index] for index in known.dispute)):
         return True
     known.dispute = []
-    given = [index for index, rate in enumerate(known.rates) if rate.value]
+    given = [index for index, rate in enumerate(known.rates) if rate.value is not None]
     chances = belief.blunder_chances * [not known.rates[index].doubted for index in given]
     if (
         not turn.options.consistency_check
@@ -52,8 +56,9 @@ def query(turn: Turn, belief: Belief) -> bool:
 
 def _put_dispute(turn: Turn, first: Rate, second: Rate) -> bool:
     if (
-        not (first.value and second.value)
-        or 1 / tuning.DISAGREEMENT < first.value / second.value < tuning.DISAGREEMENT
+        first.value is None
+        or second.value is None
+        or max(first.value, second.value) <= tuning.DISAGREEMENT * min(first.value, second.value)
     ):
         return False
     text = "Two answers disagree. First you said that {}; then that {}.".format(

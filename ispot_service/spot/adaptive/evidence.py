@@ -9,15 +9,61 @@ from ispot_protocol.options import Options
 from ispot_service.frontier.front import Front
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.spot.adaptive import tuning
-from ispot_service.spot.adaptive.belief import Belief, Comparisons
+from ispot_service.spot.adaptive.belief import Belief
+from ispot_service.spot.adaptive.guides import Comparisons
+from ispot_service.spot.adaptive.habits import EXACT_DIGITS
 from ispot_service.spot.adaptive.posterior import Rates, ScaledRate
 from ispot_service.spot.state import Comparison, Rate
 
 _VERDICTS = {"candidate": 1.0, "current": -1.0, "equal": 0.0}
+_NOTHING = -9.0
+"""What stands for the logarithm of a rate of 0, in z."""
 
 
 def _digits(value: float) -> int:
-    return len(f"{value:.9e}".partition("e")[0].replace(".", "").rstrip("0"))
+    return len(f"{value:.13e}".partition("e")[0].replace(".", "").rstrip("0"))
+
+
+def _as_given(rates: Sequence[Rate]) -> tuple[list[float], int, float]:
+    """The numbers as the DM rounded them, their most digits, and what that does to the odds of a lean.
+
+    A program rounds its rate. A person rounds the amount for a step, which the client then divides.
+    """
+    per_unit, per_step = ([(rate.value or 0) * (rate.step if by else 1) for rate in rates] for by in (0, 1))
+    own, typed = (max(map(_digits, form), default=0) for form in (per_unit, per_step))
+    if own == typed or min(own, typed) >= EXACT_DIGITS:
+        return per_unit, own, 1.0
+    return (per_step, typed, tuning.TYPED_ODDS) if typed < own else (per_unit, own, 1 / tuning.TYPED_ODDS)
+
+
+def _repeats(rates: Sequence[Rate]) -> list[tuple[bool, float]]:
+    """Each later rate of a pair: whether it is reversed, and its ratio to what the first implies."""
+    firsts: dict[frozenset[int], Rate] = {}
+    found = []
+    for rate in rates:
+        if rate.value and (first := firsts.setdefault(frozenset((rate.gain, rate.pay)), rate)) is not rate:
+            is_reversed = first.gain != rate.gain
+            found.append((is_reversed, rate.value * (first.value or 1.0) ** (1 if is_reversed else -1)))
+    return found
+
+
+def _reading(rates: Sequence[Rate], comparisons: Sequence[Comparison]) -> tuple[list[float], int, float]:
+    """As `_as_given`, but exact answers stand as they are until they contradict themselves.
+
+    So do round ones that are always the same, or the exact inverse: they are a program's fixed prices.
+    """
+    (numbers, digits, odds), repeats = _as_given(rates), _repeats(rates)
+    inverses = [ratio for is_reversed, ratio in repeats if is_reversed]
+    if inverses and all(abs(ratio - 1) < 1e-6 for _, ratio in repeats):
+        is_sure = len(repeats) > 1 and odds <= 1
+        return (
+            numbers,
+            max(digits, EXACT_DIGITS - 1) if is_sure else digits,
+            0.0 if is_sure else odds * 0.1**digits,
+        )
+    if digits >= EXACT_DIGITS and not inverses:
+        return numbers, digits, float(sum(each.prefer == "current" for each in comparisons) > 1)
+    return numbers, digits, odds
 
 
 def learn(
@@ -28,27 +74,34 @@ def learn(
     current: ParetoPoint,
 ) -> Belief:
     """The belief's rates are those that have a value, in order."""
-    digits = max((_digits(rate.value) for rate in rates if rate.value), default=2)
-    scaled = tuple(_scaled(front, rate, rate.value, digits) for rate in rates if rate.value)
+    rates = [rate for rate in rates if rate.value is not None]
+    numbers, digits, lean_odds = _reading(rates, comparisons)
+    scaled = tuple(_scaled(front, rate, number, digits) for rate, number in zip(rates, numbers, strict=True))
     sides = front.z(
         np.reshape([(each.current, each.candidate) for each in comparisons], (-1, 2, front.count))
     )
     verdicts = np.array([_VERDICTS[each.prefer] for each in comparisons])
+    sided = np.array([not each.among_options for each in comparisons], dtype=float)
     return Belief(
-        Rates(scaled, digits, front.count, options.proxy),
-        Comparisons(sides[:, 0], sides[:, 1], verdicts),
+        Rates(scaled, digits, lean_odds, front.count, options.proxy),
+        Comparisons(sides[:, 0], sides[:, 1], verdicts, sided),
         front.z(current.values),
         # A corner far outside the DM's part of the front must not set the unit of regret.
         np.minimum(front.z(np.array([corner.values for corner in front.corners])), 1.0),
     )
 
 
-def _scaled(front: Front, rate: Rate, value: float, digits: int) -> ScaledRate:
-    logarithm = math.log(value) + math.log(front.span[rate.gain] / front.span[rate.pay])
-    logarithm = min(max(logarithm, -16), 16)
-    last_digit = 10 ** (1 - digits - (math.log10(value) + 1e-9) % 1)
+def logarithm_of(front: Front, rate: Rate) -> float:
+    if not rate.value:
+        return _NOTHING
+    return min(max(math.log(rate.value) + math.log(front.span[rate.gain] / front.span[rate.pay]), -16), 16)
+
+
+def _scaled(front: Front, rate: Rate, given: float, digits: int) -> ScaledRate:
+    logarithm = logarithm_of(front, rate)
+    vagueness = (10 ** (1 - digits - (math.log10(given) + 1e-9) % 1)) ** 2 / 12 if given else 0.0
     # A rate of many thousands to one says that an objective does not count, and little more.
-    vagueness = last_digit**2 / 12 + (0.2 * max(abs(logarithm) - 7, 0)) ** 2
+    vagueness += (0.2 * max(abs(logarithm) - 7, 0)) ** 2
     # So does one given far outside the part of the front that the DM is now in.
     at = front.z(rate.at)
     vagueness += min(max(float(at.max()) - 2, 0), 5) ** 2
@@ -77,8 +130,8 @@ def favourite(front: Front, belief: Belief, start: ParetoPoint, known: Sequence[
     return point
 
 
-def rivals(front: Front, belief: Belief, best: ParetoPoint) -> list[ParetoPoint]:
-    """Where the optimum would lie if the DM's slopes were off by their uncertainty, in each direction."""
+def rivals(front: Front, belief: Belief, best: ParetoPoint, reaches: Sequence[float]) -> list[ParetoPoint]:
+    """Where the optimum would lie if the DM's slopes were off, by so many standard deviations."""
     z, live = front.z(best.values), front.conflicting
     proxy = belief.proxy_at(z)
     slopes = belief.log_slopes(z[None])[live, :, 0].astype(float)
@@ -86,11 +139,10 @@ def rivals(front: Front, belief: Belief, best: ParetoPoint) -> list[ParetoPoint]
     slopes -= (slopes @ belief.weights)[:, None]
     variances, axes = np.linalg.eigh((slopes * belief.weights) @ slopes.T)
     shifts = np.zeros((len(live), front.count))
-    shifts[:, live] = (
-        tuning.RIVAL_SHIFT
-        * (axes * np.sqrt(np.maximum(variances, 0)))
-        @ axes.T
-        / math.sqrt(1 - 1 / len(live))
+    shifts[:, live] = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T / math.sqrt(1 - 1 / len(live))
+    found = (
+        front.descend(proxy.tilted(reach * shift), best, roughly=True)
+        for reach in reaches
+        for shift in shifts
     )
-    found = (front.descend(proxy.tilted(shift), best, roughly=True) for shift in shifts)
     return [point for point in found if point] + front.contenders(proxy)

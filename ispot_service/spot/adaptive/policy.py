@@ -8,16 +8,30 @@ from collections.abc import Callable
 import numpy as np
 
 from ispot_service.frontier.points import ParetoPoint
-from ispot_service.spot.adaptive import doubts, tuning
+from ispot_service.spot.adaptive import doubts, pairing, reuse, tuning
+from ispot_service.spot.adaptive.options import distinct_good_points
 from ispot_service.spot.adaptive.outlook import Pair, is_answerable
 from ispot_service.spot.adaptive.situation import Situation
 
 _ELSEWHERE = "What things are worth can change from point to point."
+_SURPRISED = "A check: your other answers point to the side that you just turned down."
+_CLOSE = "A check: by your other answers, that was a close call."
+LEAN = "lean"
+_LEANING = (
+    "People weigh what they give up more than what they gain, and so turn down points that would suit them. "
+    "Shall ISPOT allow for that, and keep its best guess as the current point?"
+)
 
 
-def rules() -> list[Callable[[Situation], bool]]:
+def rules(now: Situation) -> list[Callable[[Situation], bool]]:
+    if now.state.is_checking:
+        return [reuse.ask_a_check]
+    if now.state.by_choices:
+        return [put_the_most_telling_pair, give_the_leader_a_rematch, ask_more_on_request]
     return [
+        ask_a_first_set_of_rates,
         probe_before_the_first_move,
+        ask_a_leaning_dm_to_follow,
         offer_what_the_rates_point_to,
         check_a_doubtful_rate,
         ask_here_when_far_from_all_rates,
@@ -25,21 +39,66 @@ def rules() -> list[Callable[[Situation], bool]]:
         ask_the_most_telling_question,
         give_a_rough_dm_a_second_set_of_rates,
         offer_the_best_guess,
+        look_into_a_surprising_refusal,
         give_an_earlier_choice_a_rematch,
         put_a_close_call_to_the_dm,
+        ask_more_on_request,
     ]
 
 
-def probe_before_the_first_move(now: Situation) -> bool:
-    """As in the paper's step 7, ask at a second point, to learn the curvature.
-
-    With two objectives the comparison itself tells of it, so the move comes first.
-    """
-    is_first_turn = now.compared is None and now.state.questions == len(now.turn.others) > 1
-    if not (is_first_turn and now.may_offer_best):
+def put_the_most_telling_pair(now: Situation) -> bool:
+    if now.is_settled:
         return False
-    is_long = np.abs(now.z(now.best) - now.z(now.state.point)).max() >= tuning.WORTH_A_PROBE
-    return bool(is_long) and _ask_rates(now, now.best, now.outlook.rates(now.best)[0], _ELSEWHERE)
+    for first, second in pairing.pairs_by_worth(now):
+        sides = first.values, second.values
+        is_felt = now.front.is_discrete or now.distance(*sides) > tuning.FELT
+        if is_felt and not now.was_just_asked(*sides) and len(now.meetings(*sides)) < tuning.MOST_REFUSALS:
+            return now.compare(second, first)
+    return False
+
+
+def give_the_leader_a_rematch(now: Situation) -> bool:
+    """No session ends unasked on a point that the DM has turned down, for a rival that they met but once."""
+    here = now.state.point
+    for rival in filter(now.front.is_within, now.state.shown):
+        met = now.meetings(here.values, rival.values, 1e-6)
+        if len(met) == 1 and met[0].prefer != "equal" and not now.was_just_asked(here.values, rival.values):
+            was_first = np.array_equal(met[0].current, here.values)
+            if was_first == (met[0].prefer == "candidate"):
+                return now.compare(here, rival) if was_first else now.compare(rival, here)
+    return False
+
+
+def ask_a_first_set_of_rates(now: Situation) -> bool:
+    """After a change of style, or when every rate has been dropped."""
+    return not now.known.rates and _ask_rates(
+        now, now.state.point, [(j, now.state.primary) for j in now.turn.others]
+    )
+
+
+def probe_before_the_first_move(now: Situation) -> bool:
+    """As in the paper's step 7, ask at a second point, to learn the curvature and any lean.
+
+    With two objectives the comparison itself tells of the curvature, so a DM who can't lean moves first.
+    """
+    may_lean = now.belief.lean_chance > tuning.PROBE_FOR_A_LEAN
+    if now.known.comparisons or len(now.known.rates) != len(now.turn.others):
+        return False
+    is_long = now.distance(now.best.values, now.state.point.values) >= tuning.WORTH_A_PROBE
+    if is_long and now.may_offer_best and (may_lean or len(now.turn.others) > 1):
+        return _ask_rates(now, now.best, now.outlook.rates(now.best)[0], _ELSEWHERE)
+    return may_lean and _ask_rates(now, now.state.point, now.outlook.rates(now.state.point)[0])
+
+
+def ask_a_leaning_dm_to_follow(now: Situation) -> bool:
+    """Such a DM turns down a move that gains less than their lean, and would stop short of their best."""
+    payers = {rate.pay for rate in now.known.rates if rate.value}
+    is_shown = len(payers) > 1 and now.belief.stated_lean > tuning.LEANS  # refusals alone may be meant
+    if now.state.follows is not None or not is_shown or not now.gain:
+        return False
+    options = {"follow": "Yes, go by its best guess", "confirm": "No, move only when I prefer the new point"}
+    now.turn.ask_choice(LEAN, _LEANING, options, "follow")
+    return True
 
 
 def offer_what_the_rates_point_to(now: Situation) -> bool:
@@ -47,7 +106,10 @@ def offer_what_the_rates_point_to(now: Situation) -> bool:
 
 
 def check_a_doubtful_rate(now: Situation) -> bool:
-    return doubts.query(now.turn, now.belief)
+    """Who follows the best guess answers each pair many times anyway, so theirs can wait for the end."""
+    return (not now.follows or bool(now.known.dispute) or now.is_settled) and doubts.query(
+        now.turn, now.belief
+    )
 
 
 def ask_here_when_far_from_all_rates(now: Situation) -> bool:
@@ -67,7 +129,7 @@ def ask_here_when_far_from_all_rates(now: Situation) -> bool:
 
 def offer_a_move_that_outweighs_the_stakes(now: Situation) -> bool:
     at_stake = now.outlook.at_stake
-    is_due = now.gain > tuning.OFFER_FIRST * now.rate_premium * at_stake or at_stake < now.enough
+    is_due = now.gain > tuning.OFFER_FIRST * now.rate_premium * at_stake or at_stake < now.enough(now.rounds)
     return is_due and offer_the_best_guess(now)
 
 
@@ -76,10 +138,9 @@ def ask_the_most_telling_question(now: Situation) -> bool:
         return False
     at, pairs, worth, text = _most_telling_rates(now)
     refusals = 0 if now.compared else tuning.MOST_REFUSALS
-    for point, worth_comparing in now.outlook.comparisons():
+    for point, worth_comparing in now.outlook.comparisons(may_move=not now.follows):
         if worth_comparing > now.rate_premium * worth and now.may_offer(point, refusals):
-            now.turn.ask_comparison(point)
-            return True
+            return now.compare(point)
     return _ask_rates(now, at, pairs, text)
 
 
@@ -93,9 +154,20 @@ def give_a_rough_dm_a_second_set_of_rates(now: Situation) -> bool:
 
 
 def offer_the_best_guess(now: Situation) -> bool:
-    if now.may_offer_best:
-        now.turn.ask_comparison(now.best)
-    return now.may_offer_best
+    return now.may_offer_best and now.compare(now.best)
+
+
+def look_into_a_surprising_refusal(now: Situation) -> bool:
+    """The best guess was just turned down, and may not come straight back. So ask what sets it apart."""
+    here, best = now.state.point, now.best
+    if now.gain < tuning.STRONG_CASE * now.noticeable or not now.was_just_asked(here.values, best.values):
+        return False
+    if len(now.meetings(here.values, best.values)) > tuning.MOST_REFUSALS:
+        return False
+    if _ask_what_sets_apart(now, best, _SURPRISED):
+        return True
+    halfway = now.front.constrained(now.state.primary, (here.values + best.values) / 2, here, now.state.shown)
+    return halfway is not None and now.may_offer(halfway, refusals=0) and now.compare(halfway)
 
 
 def give_an_earlier_choice_a_rematch(now: Situation) -> bool:
@@ -114,7 +186,13 @@ def give_an_earlier_choice_a_rematch(now: Situation) -> bool:
         )
         < 2
     ]
-    return _offer_the_closest(now, rivals, base + for_noise * now.belief.precision, refusals=1)
+    most = base + for_noise * now.belief.precision
+    just_left = [
+        point for point in rivals if now.was_just_asked(here, point.values) and now.margin(point) <= most
+    ]
+    return _offer_the_closest(now, rivals, most, refusals=1) or any(
+        _ask_what_sets_apart(now, point, _CLOSE) for point in just_left
+    )
 
 
 def put_a_close_call_to_the_dm(now: Situation) -> bool:
@@ -126,12 +204,25 @@ def put_a_close_call_to_the_dm(now: Situation) -> bool:
     return _offer_the_closest(now, rivals, tuning.CLOSE_CALL, refusals=0)
 
 
+def ask_more_on_request(now: Situation) -> bool:
+    """The DM has asked to go on, where the belief sees nothing to gain."""
+    if now.state.questions >= now.state.at_least:
+        return False
+    rival = next((each for each in distinct_good_points(now) if now.may_offer(each, refusals=0)), None)
+    return rival is not None and now.compare(rival, now.state.point if now.state.by_choices else None)
+
+
+def _ask_what_sets_apart(now: Situation, other: ParetoPoint, why: str) -> bool:
+    move = now.z(other) - now.z(now.state.point)
+    pair = int(move.argmin()), int(move.argmax())
+    return is_answerable(now.known.rates, pair) and _ask_rates(now, now.state.point, [pair], why)
+
+
 def _offer_the_closest(now: Situation, rivals: list[ParetoPoint], most: float, refusals: int) -> bool:
     closest = min((point for point in rivals if now.may_offer(point, refusals)), key=now.margin, default=None)
     if closest is None or now.margin(closest) > most:
         return False
-    now.turn.ask_comparison(closest)
-    return True
+    return now.compare(closest)
 
 
 def _most_telling_rates(now: Situation) -> tuple[ParetoPoint, list[Pair], float, str]:
@@ -139,9 +230,12 @@ def _most_telling_rates(now: Situation) -> tuple[ParetoPoint, list[Pair], float,
     here = now.state.point
     pairs, worth = now.outlook.rates(here)
     other = now.compared if now.compared and now.compared is not here else now.best
-    if not now.front.is_dominated(other, now.state.shown):
+    if now.front.may_show(other, now.state.shown):
         there, worth_there = now.outlook.rates(other)
-        if worth_there > tuning.EASIER_HERE * worth:
+        if (
+            worth_there
+            > (1 if now.belief.lean_chance > tuning.PROBE_FOR_A_LEAN else tuning.EASIER_HERE) * worth
+        ):
             return other, there, worth_there, _ELSEWHERE
     return here, pairs, worth, ""
 
@@ -149,7 +243,6 @@ def _most_telling_rates(now: Situation) -> tuple[ParetoPoint, list[Pair], float,
 def _ask_rates(now: Situation, at: ParetoPoint, pairs: list[Pair], text: str = "") -> bool:
     if pairs:
         if now.front.is_discrete and at is not now.state.point:
-            at = now.front.vetted(at)
-            now.turn.remember(at)
+            at = now.turn.fit_to_show(at)
         now.turn.ask_rates(at.values, pairs, text=text)
     return bool(pairs)

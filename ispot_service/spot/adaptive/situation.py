@@ -4,23 +4,34 @@ import itertools
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.modeling.numeric import Array
 from ispot_service.spot.adaptive import evidence, tuning
 from ispot_service.spot.adaptive.belief import Belief
 from ispot_service.spot.adaptive.outlook import Outlook
+from ispot_service.spot.state import Comparison
 from ispot_service.spot.turn import Turn
+
+_A_CHECK = "A check: you have met much the same pair before, and it is a close or an important call."
 
 
 class Situation:
-    def __init__(self, turn: Turn, belief: Belief, compared: ParetoPoint | None = None) -> None:
-        """`compared` is the candidate, if the answer was a comparison."""
-        self.turn, self.belief, self.compared = turn, belief, compared
+    def __init__(self, turn: Turn, belief: Belief) -> None:
+        self.turn, self.belief = turn, belief
+        self.compared: ParetoPoint | None = None
+        """The candidate, if the answer was a comparison."""
         self.front, self.state, self.known = turn.front, turn.state, turn.state.evidence
-        self.rounds = self.state.questions / len(self.front.conflicting)
+        self.rounds = (self.state.questions - self.state.since) / len(self.front.conflicting)
         is_zoomed = self.front.is_zoomed.any()
         self.noticeable = max(belief.noticeable, tuning.LEAST_REGRET * (tuning.FINER if is_zoomed else 1))
+        self.is_exact = belief.precision < tuning.EXACT
+        self.follows = self.state.by_choices or self.state.is_checking or bool(self.state.follows)
+        """Whether the best guess is the current point, with no move to agree to."""
+
+    def distance(self, a: Array, b: Array) -> float:
+        return float(np.abs((a - b) / self.front.span).max())
 
     def z(self, point: ParetoPoint) -> Array:
         return self.front.z(point.values)
@@ -38,7 +49,7 @@ class Situation:
 
     @cached_property
     def _pool(self) -> list[ParetoPoint]:
-        others = [*self.state.shown, *self.front.landmarks]
+        others = [*filter(self.front.is_within, self.state.shown), *self.front.landmarks]
         is_near = self.front.z(np.array([point.values for point in others])).max(axis=1) < tuning.OUT_OF_SIGHT
         return [self.state.point, *itertools.compress(others, is_near)]
 
@@ -49,52 +60,132 @@ class Situation:
         start = self._pool[self.belief.likeliest_best(z[0], z)]
         return evidence.favourite(self.front, self.belief, start, self.state.shown)
 
-    @cached_property
+    @property
     def gain(self) -> float:
         """Of moving to the best guess; zero if the DM would not notice it."""
-        gain = self.expected_gain(self.best)
-        return gain if gain > self.noticeable else 0.0
+        return self._gain if self._gain > self.noticeable and self.best is not self.state.point else 0.0
+
+    @cached_property
+    def _gain(self) -> float:
+        return self.expected_gain(self.best)
 
     @cached_property
     def outlook(self) -> Outlook:
-        return Outlook(self.turn, self.belief, self.best, self._pool)
+        reaches: tuple[float, ...] = (
+            tuning.CHOICE_REACHES
+            if self.state.by_choices
+            else tuning.LEAN_REACHES
+            if self.follows
+            else (tuning.RIVAL_SHIFT,)
+        )
+        if len(self.front.conflicting) == 2:  # each shift is the other's opposite
+            reaches = tuple(dict.fromkeys(map(abs, reaches)))
+        near = [self.best, *evidence.rivals(self.front, self.belief, self.best, reaches)]
+        return Outlook(self.turn, self.belief, near, self._pool)
 
-    @cached_property
+    def follow(self) -> None:
+        """Make the point that is best in expectation the current one."""
+        outlook, shown = self.outlook, self.state.shown
+        ranked = (
+            outlook.points[index] for index in np.argsort(-self.belief.weights @ outlook.gains).tolist()
+        )
+        best = next((point for point in ranked if self.front.may_show(point, shown)), self.best)
+        if self.distance(best.values, self.state.point.values) > tuning.LEAST_DISTANCE:
+            self.turn.move_to(self.turn.fit_to_show(best))
+        self.best = self.state.point
+        for stale in (
+            ("_pool", "outlook") if best is not outlook.points[0] or not self.state.by_choices else ()
+        ):
+            self.__dict__.pop(stale)
+
+    @property
     def may_offer_best(self) -> bool:
+        if not self.gain:
+            return False
         has_strong_case = self.gain > tuning.STRONG_CASE * self.noticeable
         refusals = tuning.MOST_REFUSALS if self.compared is None else int(has_strong_case)
-        return self.gain > 0 and self.may_offer(self.best, refusals)
+        return self.may_offer(self.best, refusals, tuning.FELT / (4 if has_strong_case else 1))
 
-    def may_offer(self, point: ParetoPoint, refusals: int) -> bool:
+    def may_offer(self, point: ParetoPoint, refusals: int, felt: float = tuning.FELT) -> bool:
         """Whether it is Pareto optimal as far as is known, and was turned down at most so many times."""
-        current, span = self.state.point.values, self.front.span
-        distance = np.abs((point.values - current) / span).max()
-        refused = sum(
-            np.array_equal(each.current, current)
-            and np.abs((each.candidate - point.values) / span).max() < tuning.SAME_OFFER * distance
-            for each in self.known.comparisons
-        )
-        return bool(
-            distance > tuning.LEAST_DISTANCE
+        current = self.state.point.values
+        refused = sum(np.array_equal(each.current, current) for each in self.meetings(current, point.values))
+        return (
+            self.distance(point.values, current) > (tuning.LEAST_DISTANCE if self.is_exact else felt)
             and refused <= refusals
-            and not self.front.is_dominated(point, self.state.shown)
+            and not self.was_just_asked(current, point.values)
+            and self.front.may_show(point, self.state.shown)
         )
+
+    def meetings(self, a: Array, b: Array, share: float = tuning.SAME_OFFER) -> list[Comparison]:
+        """The earlier comparisons of much the same two points."""
+        (alike,) = self.are_alike(self.front.z(a)[None], self.front.z(b)[None], share)
+        return list(itertools.compress(self.known.comparisons, alike))
+
+    def are_alike(self, firsts: Array, seconds: Array, share: float) -> NDArray[np.bool_]:
+        """For each pair in z and each comparison: whether they differ by less than a share of its gap."""
+        pairs = np.stack([firsts, seconds], axis=1)[:, None]
+        apart = np.minimum(
+            *(np.abs(self._sides - each).max(axis=(2, 3)) for each in (pairs, pairs[:, :, ::-1]))
+        )
+        alike: NDArray[np.bool_] = apart < share * np.abs(seconds - firsts).max(axis=1, keepdims=True)
+        return alike
 
     @cached_property
-    def enough(self) -> float:
+    def _sides(self) -> Array:
+        sides = [(each.current, each.candidate) for each in self.known.comparisons]
+        return self.front.z(np.reshape(sides, (-1, 2, self.front.count)))
+
+    def was_just_asked(self, a: Array, b: Array) -> bool:
+        return bool(self.compared) and self.known.comparisons[-1] in self.meetings(a, b, tuning.MUCH_THE_SAME)
+
+    def compare(self, candidate: ParetoPoint, first: ParetoPoint | None = None) -> bool:
+        """Put a comparison. One that the DM has met before says so."""
+        is_a_check = self.meetings((first or self.state.point).values, candidate.values)
+        self.turn.ask_comparison(candidate, first, _A_CHECK if is_a_check else "")
+        return True
+
+    def enough(self, rounds: float) -> float:
         """Stakes below this end the session. It grows with the session, and with a run of offers declined."""
+        if self.follows:
+            allowance, usual_rounds, power = (
+                tuning.CHOICE_ENOUGH if self.state.by_choices else tuning.LEAN_ENOUGH
+            )
+            return float(allowance * (1e-2 + (rounds / usual_rounds) ** power))
         base, for_noise = tuning.ROUGH_ROUNDS
         usual_rounds = max(tuning.USUAL_ROUNDS, base + for_noise * self.belief.precision)
         verdicts = [each.prefer for each in reversed(self.known.comparisons)]
         declined_in_a_row = [*verdicts, "candidate"].index("candidate")
         weariness = tuning.WEARINESS ** max(declined_in_a_row - tuning.PATIENT_REFUSALS, 0)
-        impatience = (1 + (self.rounds / usual_rounds) ** 4) * weariness
+        impatience = (1 + (rounds / usual_rounds) ** 4) * weariness
         return min(tuning.ENOUGH * self.noticeable, tuning.MOST_ENOUGH) * impatience
+
+    def left(self) -> int:
+        """Until the stakes, which fall with each answer, are enough. Before they are known: the usual."""
+        asked, count = self.state.questions - self.state.since, len(self.front.conflicting)
+        least = max(self.state.at_least - self.state.questions, 1)
+        if "outlook" not in self.__dict__:
+            return max(round(tuning.TYPICAL_ROUNDS * count) - self.state.questions, least)
+        stakes, so_far = (
+            self.outlook.at_stake,
+            max(len(self.known.rates) + len(self.known.comparisons), count),
+        )
+        most = max(round(tuning.TYPICAL_ROUNDS * count) - asked, 0) + count
+        for more in range(least, most):
+            if stakes * (so_far / (so_far + more)) ** tuning.STAKES_FALL < self.enough(
+                (asked + more) / count
+            ):
+                return more
+        return max(most, least)
 
     @property
     def is_settled(self) -> bool:
         may_have_slipped = self.compared is not None and self.belief.last_surprise > tuning.MAY_BE_A_SLIP
-        return self.outlook.at_stake + self.gain < self.enough and not may_have_slipped
+        return (
+            self.outlook.at_stake + self.gain < self.enough(self.rounds)
+            and not may_have_slipped
+            and self.state.questions >= self.state.at_least
+        )
 
     @property
     def rate_premium(self) -> float:

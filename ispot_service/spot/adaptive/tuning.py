@@ -45,8 +45,14 @@ SAME_OFFER = 0.15
 """Two offers are the same one if they lie apart by less than this share of the move."""
 MOST_REFUSALS = 2
 """An offer may come again after so many, since a refusal can be a slip."""
+MUCH_THE_SAME = 0.3
+"""Within this share, a pair looks like one that the DM has met: it never comes straight back."""
 STRONG_CASE = 10.0
-"""A point just turned down comes again at once only for a gain of so many noticeable ones."""
+"""A point that was turned down comes again without new rates only for a gain of so many noticeable ones."""
+EXACT = 0.02
+"""A DM with less noise than this is a program ..."""
+FELT = 0.01
+"""... and any other is offered no shorter move than this; a quarter of it for a strong case."""
 OFFER_FIRST = 0.3
 """A move whose gain is this share of the stakes comes before further questions."""
 
@@ -72,19 +78,83 @@ RIVAL_SHIFT = 1.2
 """Rivals are the optima of slopes that are off by so many standard deviations."""
 MOVABLE = 0.05
 """An objective is asked about if its share of the stakes is at least this, against the largest."""
-LESSER_RATE = (0.003, 15.0, 0.2)
+LESSER_RATE = (0.003, 15.0, 0.5)
 """A further rate joins a request if it is worth this share of the first: the share for an exact DM, whose
 rates never need asking twice; its rise with the variance of the DM's rates; and its most."""
 VERDICT_NOISE = 0.25
-"""The variance of a comparison, on a scale from -1 to 1, that no preference explains."""
+"""The variance of a comparison, on a scale from -1 to 1, that no sample explains."""
 MOVE_WORTH = 0.5
 """The share of its expected gain that a comparison earns for the move that it may bring."""
-MOST_OFFERS = 4
+MOST_OFFERS = 8
 """If none of so many leading comparisons may be offered, rates are asked."""
 CLOSE_CALL = 0.1
 """A discrete rival is offered before the end if it loses by less than this share of what changes ..."""
 CHALLENGE_ROUNDS = 4.0
 """... while the session is shorter than this."""
+
+# A DM who leans
+
+TYPED_ODDS = 12.0
+"""Round amounts come from a person, and round rates from a program: the odds of a lean change so much."""
+PROBE_FOR_A_LEAN = 0.25
+"""With this chance of one, a second rate comes before the first move."""
+MAY_LEAN = 0.05
+"""While the chance of a lean is above this, pairs are asked both ways round."""
+LEANS = 0.4
+"""A DM whose rates are too low by e to this power would turn down moves that suit them, and is asked to let
+the best guess lead."""
+LEAN_REACHES = (1.2, 0.35, -0.35)
+"""In place of RIVAL_SHIFT. Against a near rival, even a leaning DM's verdict is in doubt, and so tells."""
+LEAN_ENOUGH = (1.2e-3, 3.0, 4)
+"""Stakes that then end the session: so much, after so many rounds, growing with this power of them."""
+
+SOFT = 0.015
+"""Who follows the best guess is served by being near their best most of the time. So beyond this size, a
+sample's regret counts by its logarithm, or a few extreme ones would steer every question."""
+
+# Choices only
+
+CHOICE_REACHES = (1.5, -1.5, 0.7, -0.7)
+"""Rivals are the optima of slopes that are off by so many standard deviations."""
+MOST_PAIRED = 16
+"""Pairs are made of so many leading points."""
+PLAINLY_FELT = 0.08
+"""A pair that lies closer than this is worth less, by the square."""
+MINOR = 0.2
+"""An objective counts as changing if it does by this share of the largest change."""
+EASILY_WEIGHED = 3
+"""For each objective beyond so many that changes ..."""
+BURDEN = 0.25
+"""... a pair must tell this much more."""
+MET_BEFORE = 0.4
+"""A pair is worth this share for each time that it has been met, since people repeat themselves."""
+SWAP = 0.15
+"""In a pair that is made to differ in two objectives only, one gets worse by this much ..."""
+MOST_SWAPS = 2
+"""... for so many of the most telling pairs of objectives."""
+CHOICE_ENOUGH = (1.7e-3, 3.0, 4)
+"""As LEAN_ENOUGH."""
+
+# Steering
+
+OPTIONS = 3
+"""So many points are shown beside the current one ..."""
+OPTIONS_APART = 0.12
+"""... at least this far apart, where the front has room."""
+OPTION_TILTS = (0.6, 1.4)
+"""Among them may be the optima of someone to whom an objective means e to these powers more."""
+OPTION_OWN_WORTH = 0.05
+"""Where the belief is sure that none is best, their own merit ranks them."""
+CHECKS = 2
+"""Questions that test an earlier session's answers."""
+CHECK_TILT = 0.9
+"""A check by choice offers the optimum of preferences whose logarithms differ by this much."""
+CHANGE_SPREADS, LEAST_CHANGE = 3.2, 0.3
+"""A rate has changed if its logarithm is off by so many standard deviations, and by at least this much."""
+CHANGE_OF_MIND = 0.8
+"""A choice has, if it was this unlikely."""
+NEGLIGIBLE = -4.0
+"""Logarithms of rates in z that are lower than this all say the same: the objective does not count."""
 
 # Doubting an answer
 
@@ -108,13 +178,16 @@ SURELY_A_SLIP = 0.995
 
 MOST_ROUNDS = 12
 """The end of every session."""
+TYPICAL_ROUNDS = 3.0
+STAKES_FALL = 2.5
+"""To guess how many questions are left: the stakes fall with this power of the answers given."""
 ENOUGH = 0.8
 """Stakes below this share of what the DM would notice end the session ..."""
 MOST_ENOUGH = 4e-4
 """... but a rough DM gets no larger allowance than this, since one blunder can hide a large regret."""
 USUAL_ROUNDS = 3.5
 """The allowance has doubled after so many rounds, and then grows with their fourth power."""
-ROUGH_ROUNDS = (2.5, 9.0)
+ROUGH_ROUNDS = (2.3, 6.5)
 """A rough DM's usual rounds instead: this base, and so many more for each unit of noise."""
 PATIENT_REFUSALS = 2
 """Each offer declined in a row beyond so many ..."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from ispot_protocol.messages import Preference
 from ispot_service.frontier.points import ParetoPoint
+from ispot_service.solvers.proxy import LEAST_SLOPE
 from ispot_service.spot.classic import proxies
 from ispot_service.spot.classic.line_search import best_step
-from ispot_service.spot.opening import with_given
 from ispot_service.spot.state import Iteration, Rate
 from ispot_service.spot.turn import Turn
 
@@ -35,6 +35,10 @@ class Classic:
             self.finish("limit")
         else:
             self._assess()
+
+    def go_on(self, *, may_follow: bool = True) -> None:
+        self._state.iteration = Iteration()
+        self._assess()
 
     def finish(self, reason: str) -> None:
         has_rates = self._work.rates and not self._is_outdated
@@ -97,8 +101,8 @@ class Classic:
         point, span = self._state.point, self._front.span
         direction = np.zeros(self._front.count)
         for j, rate in zip(self._others, self._work.rates[0], strict=True):
-            direction[j] = point.prices[j] / point.prices[self._primary] - rate if rate else 0.0
-        if not any(self._work.rates[0]):
+            direction[j] = point.prices[j] / point.prices[self._primary] - rate if rate is not None else 0.0
+        if all(rate is None for rate in self._work.rates[0]):
             self.finish("no_rates")
         elif np.all(np.abs(direction) < (self._options.tolerance or 0.005 * span[self._primary] / span)):
             self.finish("converged")
@@ -144,13 +148,16 @@ class Classic:
     def _fit(self) -> proxies.LocalProxy:
         front, point = self._front, self._state.point
         zero = np.where(front.ideal > 1e-6 * front.span, 0.0, front.ideal - front.span)
-        limits = with_given(
-            front, np.maximum(front.ideal + front.span, point.values) + front.span, self._options.log_limits
+        limits = front.signed(
+            self._options.log_limits or {}, np.maximum(front.ideal + front.span, point.values) + front.span
         )
         frame = proxies.Frame(point.values, zero, limits)
         # "Can't say" at the point means that the DM has no quarrel with the trade-off there.
+        prices = point.prices / point.prices[self._primary]
+        # No proxy has a slope of zero, so the fit takes the least that any solve does.
+        least = LEAST_SLOPE * front.span[self._primary] / front.span
         rates = [
-            Rate(point.values, j, self._primary, rate or float(point.prices[j] / point.prices[self._primary]))
+            Rate(point.values, j, self._primary, float(prices[j] if rate is None else rate or least[j]))
             for j, rate in zip(self._others, self._work.rates[0], strict=True)
         ]
         further = [

@@ -1,0 +1,67 @@
+"""The parts of a decision that the page and the report share."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+from ispot_clients import plan
+from ispot_clients.account import Account, Section
+from ispot_clients.report.markup import Content, Markup, card, folded, table, tag
+from ispot_clients.report.plots import Mark, front_chart, schedule_chart
+from ispot_protocol.messages import ConfirmImprovement
+
+_MOST_ROWS, _MOST_NAMES, _MOST_FOLDED = 25, 60, 2000
+
+
+def section(shown: Section) -> Markup | None:
+    return card(shown.title, table(shown.headers, shown.rows)) if shown.rows else None
+
+
+def plan_of(account: Account, everything: str) -> Iterator[Content]:
+    """`everything` says where a plan that is too long even to fold can be had whole."""
+    for part in plan.parts(account.session.variables, account.point):
+        most = _MOST_ROWS if part.headers else _MOST_NAMES
+        shown = [_listed(part, part.rows[:most])]
+        if part.rows[most:]:
+            more = part.rows[most:_MOST_FOLDED]
+            shown.append(
+                folded(
+                    f"Shown: {most} of {len(part.rows):,}. Open for {len(more):,} more", _listed(part, more)
+                )
+            )
+        notes = [
+            part.note,
+            f"The last {len(part.rows) - _MOST_FOLDED:,} are left out here. {everything}"
+            * bool(part.rows[_MOST_FOLDED:]),
+        ]
+        chart = schedule_chart([row[0] for row in part.rows], part.series) if part.series else None
+        yield tag(
+            "div.part" + ".with-chart" * bool(chart),
+            tag("h3", part.title) if part.title else None,
+            chart,
+            tag("div", shown, (tag("p.muted.small", note) for note in notes if note)),
+        )
+
+
+def _listed(part: plan.Part, rows: Sequence[Sequence[str]]) -> Markup:
+    if part.headers:
+        return table(part.headers, rows, part.title)
+    return tag("ul.chosen", (tag("li", row[0]) for row in rows)) if rows else tag("p", "None.")
+
+
+def chart_of(account: Account) -> Content:
+    session, last, point = account.session, account.last, account.point
+    named = zip(session.front, session.front_names or itertools.repeat(""), strict=False)
+    marks = [
+        Mark("barred" if account.broken_limit(values) else "front", values, name) for values, name in named
+    ]
+    if last.style == "amounts":
+        path = (each.current for each in session.history if not each.earlier)
+        marks += [Mark("past", values) for values, _ in itertools.groupby(path) if values != point.objectives]
+    if isinstance(last, ConfirmImprovement):  # neither side may look like the one to keep
+        marks += [
+            Mark("side", each.objectives, each.name, letter)
+            for letter, each in (("A", last.current), ("B", last.candidate))
+        ]
+    else:
+        marks.append(Mark("now", point.objectives, point.name))
+    return front_chart(account.words, marks, "The decision" if account.result else "Current point")

@@ -1,0 +1,114 @@
+"""The answers that stand, from a session's steps. Steering messages are not among them, but edit them."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from ispot_protocol.errors import IspotError
+from ispot_protocol.history import AFRESH, is_whole, revised
+from ispot_protocol.messages import Accept, AnswerChoice, Exchange, Revise
+from ispot_protocol.validation import explain
+from ispot_service.sessions import frames
+from ispot_service.sessions.store.store import Header, Store
+from ispot_service.sessions.workers.jobs import SHORT_BYTES, Chore, Runner
+
+_MOST_INHERITED = 150
+"""The latest exchanges of an earlier session ..."""
+_MOST_INHERITED_BYTES = 400_000
+"""... which travel with the options at every step."""
+
+
+def inheritance(history: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The option `history`, checked and without what no later session needs."""
+    kept = []
+    for number, given in list(enumerate(history, 1))[-_MOST_INHERITED:]:
+        place = f"history, item {number}"
+        if _longest_collection(given) > 100:
+            raise IspotError("invalid_options", f"{place}: is too large to be a question and its answer.")
+        try:
+            exchange = Exchange.model_validate(given | {"earlier": True})
+        except ValidationError as error:
+            raise IspotError("invalid_options", f"{place}: {explain(error)}") from None
+        if not is_whole(exchange):
+            raise IspotError("invalid_options", f"{place}: its answer does not fit its request.")
+        if not isinstance(exchange.answer, Accept) and not _sets_aside(exchange):
+            kept.append(exchange.model_dump(exclude={"request": {"ranges"}}))
+    try:
+        size = len(json.dumps(kept, allow_nan=False))
+    except ValueError:
+        raise IspotError("invalid_options", "history: holds a number that is not finite.") from None
+    if size > _MOST_INHERITED_BYTES:
+        raise IspotError(
+            "invalid_options", f"history: may take {_MOST_INHERITED_BYTES:,} bytes. Give its latest part."
+        )
+    return kept
+
+
+def _longest_collection(value: Any) -> int:
+    """A validator would build an error for each item of a long one."""
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return len(items) if len(items) > 100 else max([len(items), *map(_longest_collection, items)])
+
+
+def _sets_aside(exchange: Exchange) -> bool:
+    return isinstance(exchange.answer, AnswerChoice) and exchange.answer.choice == AFRESH
+
+
+async def standing(store: Store, runner: Runner, header: Header, head: int, pending: str = "") -> str:
+    """As JSON. The rates that a `pending` steering message brings are included."""
+    chain = await store.chain(header.id, head)
+    answers = [link.answer or "" for link in chain[1:]] + [pending] * frames.has_rates(pending)
+    entries, is_plain = [], True
+    for place, (asked, answer) in enumerate(zip(chain, answers, strict=False)):
+        gist, is_steering = asked.gist or "", frames.is_steering(answer)
+        if not gist and (frames.has_rates(answer) or not is_steering):
+            step = await store.step(header.id, asked.number)
+            if not (step and step.request):
+                raise IspotError("store_unavailable", "The session changed while it was being read.")
+            gist = "" if frames.is_result(step.request) else frames.gist_of(step.point, step.request)
+        if place == len(chain) - 1:
+            if '"request_mrs"' not in gist:  # the dialogue will refuse it
+                break
+            answer = json.dumps(json.loads(answer) | {"type": "go_on"})  # what else it does is yet to be done
+        entries.append(frames.exchange(gist or '{"request":null}', answer))
+        is_plain &= not is_steering
+    return await _after_inheritance(runner, header, f"[{','.join(entries)}]", is_plain=is_plain)
+
+
+async def inherited_by(runner: Runner, header: Header) -> str:
+    return await _after_inheritance(runner, header, "[]", is_plain=True)
+
+
+async def _after_inheritance(runner: Runner, header: Header, listed: str, *, is_plain: bool) -> str:
+    if is_plain and '"history":[{' not in header.options:
+        return listed
+    data = f'{{"options":{header.options},"entries":{listed}}}'.encode()
+    return (
+        _edited(data)
+        if len(data) <= SHORT_BYTES
+        else await runner.do(Chore(_edited, data, owner=header.owner))
+    )
+
+
+def _edited(data: bytes) -> str:
+    given = json.loads(data)
+    history = [Exchange.model_validate(each) for each in given["options"].get("history") or []]
+    for entry in given["entries"]:
+        answer = entry["answer"]
+        if answer["type"] not in frames.STEERING:
+            history.append(Exchange.model_validate(entry))
+            if _sets_aside(history[-1]):
+                history = [each for each in history if not each.earlier]
+            continue
+        history = [each for each in history if not isinstance(each.answer, Accept)]
+        if rates := answer["rates"]:
+            request = entry["request"] | {"pairs": entry["request"].get("pairs", [])[: len(rates)]}
+            part = Exchange.model_validate(
+                entry | {"request": request, "answer": answer | {"type": "answer_mrs"}}
+            )
+            history += [part] * is_whole(part)
+        if answer["type"] == "revise":
+            history = revised(history, Revise.model_validate(answer))
+    return f"[{','.join(each.model_dump_json() for each in history)}]"

@@ -1,0 +1,268 @@
+"""A session's numbers and questions in words. The server and the clients share them."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+from ispot_protocol.amounts import against, round_step, significant, with_unit
+from ispot_protocol.errors import some
+from ispot_protocol.messages import (
+    AnswerChoice,
+    AnswerImprovement,
+    AnswerMrs,
+    ConfirmImprovement,
+    Exchange,
+    ObjectiveInfo,
+    Pair,
+    Point,
+    Request,
+    RequestChoice,
+    RequestMrs,
+    Values,
+    VariableInfo,
+)
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_FINEST = 0.015
+"""A value's last digit is worth at most this share of its range."""
+VERDICTS = {"current": "A", "candidate": "B", "equal": "about the same"}
+WHICH = "Which do you prefer, A or B?"
+
+
+def printable(text: str) -> str:
+    """Control characters are spelt out, so that a name can't drive a terminal or reorder a line."""
+    return _CONTROLS.sub(lambda match: ascii(match.group())[1:-1], text)
+
+
+def span_of(objective: ObjectiveInfo) -> float:
+    """The size of the range, or of the part of it that is of interest."""
+    return objective.scale or abs(objective.nadir - objective.ideal)
+
+
+def capital(text: str) -> str:
+    """But a code such as co2 or f1 stays as it was written."""
+    return text if re.match(r"[^\W\d]+\d", text) else text[:1].upper() + text[1:]
+
+
+def label_of(named: ObjectiveInfo | VariableInfo) -> str:
+    return named.label or named.name.replace("_", " ")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def progress(request: Request, part: int = 0) -> str:
+    """`part` of its rates have been given."""
+    place = f"Question {request.answered + part + 1}"
+    if request.left is None:
+        return place
+    more = max(request.left - part - 1, 0)
+    return f"{place} · about {more} more" if more else f"{place} · nearly done"
+
+
+class Wording:
+    def __init__(self, objectives: Iterable[ObjectiveInfo]) -> None:
+        self.objectives = {objective.name: objective for objective in objectives}
+
+    def label(self, name: str) -> str:
+        return label_of(self.objectives[name])
+
+    def heading(self, name: str) -> str:
+        unit = self.unit(name)
+        return f"{self.label(name)} ({unit})" if unit else self.label(name)
+
+    def noun(self, name: str) -> str:
+        """The label inside a sentence."""
+        label = self.label(name)
+        return label[0].lower() + label[1:] if label[1:].islower() and label[1:2].isalpha() else label
+
+    def unit(self, name: str) -> str:
+        """Nothing where it only repeats the label, as in "jobs"."""
+        unit = self.objectives[name].unit
+        return "" if unit and unit.casefold().rstrip("s") == self.label(name).casefold().rstrip("s") else unit
+
+    def span(self, name: str) -> float:
+        return span_of(self.objectives[name])
+
+    def number(self, name: str, value: float, apart: float = 0.0) -> str:
+        """With enough digits to tell it from a value that lies so far `apart`."""
+        span, objective = self.span(name), self.objectives[name]
+        if objective.grades and value in range(1, len(objective.grades) + 1):
+            return objective.grades[int(value) - 1]
+        if objective.whole and abs(value - round(value)) < 1e-9:
+            return against(value, 1, 1)
+        if span <= max(1e-9 * abs(value), 1e-300) and span <= 1e-6:
+            return significant(value, 6)
+        finest = min(_FINEST * span, apart / 5 if apart > 5e-6 * span else math.inf)
+        is_short = span < 200 and value != round(value) and value == round(value, 2)  # as a table's cell is
+        return against(
+            value, min(finest, 0.1 if value == round(value, 1) else 0.01) if is_short else finest, 1
+        )
+
+    def value(self, name: str, value: float, apart: float = 0.0) -> str:
+        return with_unit(self.number(name, value, apart), self.unit(name))
+
+    def amount(self, name: str, amount: float) -> str:
+        return self._sized(name, significant(amount))
+
+    def _sized(self, name: str, size: str) -> str:
+        grades = "grade" if size == "1" else "grades"
+        return with_unit(size, self.unit(name) or (grades if self.objectives[name].grades else ""))
+
+    def _is_a_count(self, name: str) -> bool:
+        objective, noun = self.objectives[name], self.noun(name)
+        is_plural = bool(re.search(r"[^su]s$", noun)) and not objective.grades
+        return not self.unit(name) and (bool(objective.unit) or (objective.whole and is_plural))
+
+    def quantity(self, name: str, amount: float) -> str:
+        return f"{self.amount(name, amount)}{'' if self._is_a_count(name) else ' of'} {self.noun(name)}"
+
+    def goodness(self, name: str, value: float) -> float:
+        """From 0 at the worst to 1 at the best; in logarithms where the worst dwarfs the rest."""
+        objective = self.objectives[name]
+        span = objective.ideal - objective.nadir
+        if scale := objective.scale:
+            away = math.log1p(9 * abs(value - objective.ideal) / scale)
+            return max(0.0, 1 - away / math.log1p(9 * abs(span) / scale))
+        return min(1.0, max(0.0, (value - objective.nadir) / span)) if abs(span) > 1e-12 * abs(value) else 1.0
+
+    def at_goodness(self, name: str, goodness: float) -> float:
+        objective = self.objectives[name]
+        span = objective.nadir - objective.ideal
+        if scale := objective.scale:
+            away = math.expm1((1 - goodness) * math.log1p(9 * abs(span) / scale)) * scale / 9
+            return objective.ideal + math.copysign(away, span)
+        return objective.nadir - goodness * span
+
+    def rounded(self, name: str, value: float) -> float:
+        """A round value nearby, for a limit. It errs towards the worse."""
+        objective = self.objectives[name]
+        unit = max(round_step(self.span(name) / 5 or 1.0), float(objective.whole))
+        steps = (
+            math.ceil(value / unit - 1e-9)
+            if objective.sense == "minimize"
+            else math.floor(value / unit + 1e-9)
+        )
+        return float(f"{steps * unit:.12g}")
+
+    def change(self, name: str, before: float, after: float) -> tuple[str, str]:
+        """Its size with its unit, and "better", "worse" or "same"."""
+        size = abs(after - before)
+        if size <= 5e-6 * (self.span(name) or math.inf):
+            return "", "same"
+        is_better = (after > before) == (self.objectives[name].sense == "maximize")
+        finest = min(_FINEST * self.span(name), size / 5, max(1.0, size / 1000))  # as the values are shown
+        digits = 1 + math.floor(math.log10(size)) - math.floor(math.log10(finest))
+        return self._sized(name, significant(size, min(digits, 4))), "better" if is_better else "worse"
+
+    def differences(self, before: Values, after: Values, way: str = "") -> list[str]:
+        """Such as "cost 12 $ lower"; only those that are "better" or "worse", if that is given."""
+        each = ((name, *self.change(name, before[name], after[name])) for name in self.objectives)
+        return [
+            f"{self.noun(name)} {size} {'higher' if after[name] > before[name] else 'lower'}"
+            for name, size, went in each
+            if size and way in ("", went)
+        ]
+
+    def changes(self, before: Values, after: Values, way: str = "") -> str:
+        return ", ".join(self.differences(before, after, way)) or ("nothing" if way else "no change")
+
+    def listing(self, values: Values, beside: Values | None = None) -> list[str]:
+        return [
+            f"{self.noun(name)} {self.value(name, value, abs(value - beside[name]) if beside else 0.0)}"
+            for name, value in values.items()
+        ]
+
+    def described(self, point: Point, beside: Point | None = None) -> str:
+        listed = ", ".join(self.listing(point.objectives, beside.objectives if beside else None))
+        return f"{point.name}: {listed}" if point.name else listed
+
+    def limit(self, name: str, value: float) -> str:
+        return f"{self.noun(name)} {self.side(name)} {self.exactly(name, value)}"
+
+    def side(self, name: str) -> str:
+        return "at most" if self.objectives[name].sense == "minimize" else "at least"
+
+    def exactly(self, name: str, value: float) -> str:
+        """A number that the DM gave, with all its digits."""
+        return (
+            self.value(name, value)
+            if self.objectives[name].grades
+            else with_unit(significant(value, 12), self.unit(name))
+        )
+
+    def limits(self, limits: Values) -> str:
+        return some((self.limit(*each) for each in limits.items()), most=20)
+
+    def improvement(self, name: str, step: float) -> str:
+        verb = "cut" if self.objectives[name].sense == "minimize" else "raise"
+        return f"{verb} {self.noun(name)} by {self.amount(name, step)}"
+
+    def question(self, pair: Pair) -> str:
+        if pair.text:
+            return pair.text
+        pay, noun = self.objectives[pair.pay], self.noun(pair.pay)
+        much = "how many" if self._is_a_count(pair.pay) else "how much"
+        price = (
+            f"{much} more {noun} would you accept"
+            if pay.sense == "minimize"
+            else f"{much} {noun} would you give up"
+        )
+        unit = self.paid_in(pair.pay)
+        return f"To {self.improvement(pair.gain, pair.step)}, {price}{f' ({unit})' if unit else ''}?"
+
+    def paid_in(self, name: str) -> str:
+        return self.unit(name) or ("grades" if self.objectives[name].grades else "")
+
+    def new_payer(self, before: str, now: str) -> str:
+        return (
+            f"You now pay in {self.noun(now)}, no longer in {self.noun(before)}."
+            if before not in ("", now)
+            else ""
+        )
+
+    def supposing(self, request: RequestMrs, current: Values) -> str:
+        if request.at_text or request.at == current:
+            return request.at_text
+        place = f"you had {request.at_name}" if request.at_name else "you were at another point"
+        return f"Suppose {place}. Against the current one: {self.changes(current, request.at)}."
+
+    def stated(self, pair: Pair, rate: float | None) -> str:
+        return "can't say" if rate is None else self.amount(pair.pay, rate * pair.step) if rate else "nothing"
+
+    def offer(self, request: ConfirmImprovement) -> str:
+        a, b = request.current, request.candidate
+        return request.question or f"{WHICH} {self._side('A', a, b)} {self._side('B', b, a)}"
+
+    def _side(self, letter: str, own: Point, other: Point) -> str:
+        return f"{letter} {'is' if own.name else 'has'} {self.described(own, other)}."
+
+    def recommendation(self, variables: Sequence[VariableInfo], point: Point) -> str:
+        outcome = some(self.listing(point.objectives), most=20)
+        if point.name:
+            return f"Choose {point.name}, with {outcome}."
+        for variable in variables:
+            if variable.type == "binary" and isinstance(values := point.variables[variable.name], list):
+                things = variable.table.replace("_", " ") or "options"
+                rows = f"{sum(map(bool, values)):,} of the {len(values):,} {things}"
+                return f"Take the plan that chooses {rows}, with {outcome}."
+        return f"Take the plan with {outcome}."
+
+    def lines(self, history: Iterable[Exchange]) -> Iterator[tuple[str, str]]:
+        """Each question as it was asked, with its answer, in the order in which `revise` counts them."""
+        for exchange in history:
+            words = Wording(exchange.request.ranges) if exchange.request.ranges else self
+            for question, answer in words._lines(exchange):
+                yield question, f"{answer} (earlier session)" if exchange.earlier else answer
+
+    def _lines(self, exchange: Exchange) -> Iterator[tuple[str, str]]:
+        match exchange.request, exchange.answer:
+            case RequestMrs() as request, AnswerMrs(rates=rates):
+                where = self.supposing(request, exchange.current)
+                for pair, rate in zip(request.pairs, rates, strict=True):
+                    yield f"{where} {self.question(pair)}".lstrip(), self.stated(pair, rate)
+            case ConfirmImprovement() as request, AnswerImprovement(prefer=prefer):
+                yield self.offer(request), VERDICTS[prefer]
+            case RequestChoice(text=text, options=options), AnswerChoice(choice=choice):
+                yield text, next(option.label for option in options if option.id == choice)
