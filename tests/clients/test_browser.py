@@ -138,6 +138,12 @@ def test_steering_by_touch_on_a_phone(page, server, tmp_path):
     option.tap()
     heading(page)
     expect(page.locator(".gauge .figure").first).to_have_text(cost)
+
+
+def test_a_point_of_the_chart_can_be_taken(page, server, tmp_path):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(link(server, tmp_path / "plant.toml"))
+    heading(page)
     page.locator("#inspect .mark.front circle").first.tap(force=True)
     expect(page.locator("#readout")).to_contain_text("Cost 0 $, waste 100 t")
     tap(page, "Make this the current point")

@@ -110,8 +110,7 @@ def test_steering_by_keyboard(plant):
     assert "nothing" not in terminal.type("l")
     assert "Which do you take?" in terminal.type("options")
     third = re.search(r"Cost \(\$\) +\S+ +\S+ +(\S+)", terminal.screen)[1]
-    terminal.type("3")
-    assert f"Take the plan with cost {third} $" in terminal.type("accept")
+    assert f"Take the plan with cost {third} $" in terminal.type("3") + terminal.type("accept")
 
 
 def test_commands_at_a_prompt(plant):

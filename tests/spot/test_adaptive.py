@@ -107,9 +107,12 @@ def test_answers_that_disagree_are_named_and_either_can_be_fixed():
     def blunder(request, rates):
         return [0.04] if len(dm.of("request_mrs")) == 2 else rates
 
-    dm = Recorded("-a - 4*b", kind="human", rates=blunder, choose=lambda *_: "change_first")
+    def change_first(request, default):
+        return "change_first" if request.reason == "answers_disagree" else default
+
+    dm = Recorded("-a - 4*b", kind="human", rates=blunder, choose=change_first)
     result = play(PARABOLAS, dm)
-    (choice,) = dm.of("request_choice")
+    (choice,) = (each for each in dm.of("request_choice") if each.reason == "answers_disagree")
     assert "0.1 of b is worth 0.004 of a" in choice.text
     assert [option.id for option in choice.options] == ["change_first", "change_second", "keep"]
     assert dm.heard[dm.heard.index(choice) + 1].at == dm.of("request_mrs")[1].at
