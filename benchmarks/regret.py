@@ -68,8 +68,11 @@ def regret_function(front, shape, rng):
     )
 
 
-def trail(problem, regret, kind, seed, mode):
-    """The regret after each of ROUNDS, the final regret, and the length in rounds."""
+def trail(problem, regret, kind, seed, mode, habits=None):
+    """The regret after each of ROUNDS, the final regret, and the length in rounds.
+
+    `habits` changes those of the simulated DM.
+    """
     count, asked, shown = len(problem.objectives), 0, []
 
     def counting(request, answer):
@@ -83,7 +86,9 @@ def trail(problem, regret, kind, seed, mode):
     dm = Recorded(
         lambda named: -regret(named), kind=kind, seed=seed, rates=counting, compare=counting, choose=counting
     )
-    shown.append((None, play(problem, dm, mode=mode).point))
+    dm._dm._habits = dm._dm._habits._replace(**habits or {})
+    style = "choices" if kind == "chooser" else "amounts"
+    shown.append((None, play(problem, dm, mode=mode, questions=style).point))
     shown[-1] = (asked, shown[-1][1])
     along = [next(point for at, point in reversed(shown) if at <= rounds * count) for rounds in ROUNDS]
     return [regret(point.objectives) for point in (*along, shown[-1][1])] + [asked / count]

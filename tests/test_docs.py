@@ -18,7 +18,7 @@ from tests.support.servers import ispot
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "protocol" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # These wait for a person, never end, or need the reader's own files. Other tests run their like.
-ONLY_PARSED = re.compile(r"ispot (run|pick|share|serve|report)|plan\.toml")
+ONLY_PARSED = re.compile(r"ispot (run|pick|share|serve|report|plan|committee)|plan\.toml")
 
 
 def blocks(language):
@@ -30,9 +30,11 @@ def blocks(language):
 
 
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.split()[1])
-def test_python_examples(code, server):
+def test_python_examples(code, server, tmp_path):
     code = code.replace("ws://127.0.0.1:8765", server.url)
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=120, cwd=tmp_path
+    )
     assert (done.returncode, done.stderr) == (0, "")
     assert "{'" in done.stdout
 

@@ -1,5 +1,6 @@
 """Clients of the ISPOT protocol. Only the names listed here are public."""
 
+from ispot_clients.blackbox.entry import search
 from ispot_clients.decision_maker import Command, DecisionMaker
 from ispot_clients.driver import decide, decide_async
 from ispot_clients.files.loading import load_problem
@@ -16,4 +17,5 @@ __all__ = [
     "decide_async",
     "load_problem",
     "pick",
+    "search",
 ]

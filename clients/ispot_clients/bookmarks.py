@@ -10,17 +10,21 @@ class Bookmarks:
     """A small private file for each session on one server. Failing to write one never stops a session."""
 
     def __init__(self, folder: Path, server: str) -> None:
-        self._folder, self._server = folder, server
+        self._folder, self.server = folder, server
+        self._tokens: dict[str, str] = {}
+        """Of this run, in case the folder can't be written."""
 
     def keep(self, session: str, token: str) -> None:
         if token:
+            self._tokens[session] = token
             self._update(session, {"token": token})
 
     def token(self, session: str) -> str:
-        return str(self._read(self._path(session)).get("token", ""))
+        return self._tokens.get(session) or str(self._read(self._path(session)).get("token", ""))
 
     def forget(self, session: str) -> None:
-        self._path(session).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            self._path(session).unlink()
 
     def keep_draft(self, session: str, request: str, rates: list[float | None]) -> None:
         self._update(session, {"drafts": {request: rates}})
@@ -35,7 +39,7 @@ class Bookmarks:
         with contextlib.suppress(OSError, ValueError):
             kept = json.loads(path.read_bytes())
             # A token is only ever shown to the server that issued it.
-            if isinstance(kept, dict) and kept.get("server") == self._server:
+            if isinstance(kept, dict) and kept.get("server") == self.server:
                 return kept
         return {}
 
@@ -45,5 +49,5 @@ class Bookmarks:
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             fresh = path.with_suffix(".new")
             fresh.touch(mode=0o600)
-            fresh.write_text(json.dumps(self._read(path) | fields | {"server": self._server}))
+            fresh.write_text(json.dumps(self._read(path) | fields | {"server": self.server}))
             fresh.replace(path)

@@ -17,7 +17,8 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
 from ispot_protocol.errors import IspotError
-from ispot_protocol.messages import Error
+from ispot_protocol.messages import Error, Exchange, SessionStarted
+from ispot_protocol.records import Messages
 
 Record = TypeVar("Record", bound=BaseModel)
 PING_SECONDS = 20.0
@@ -211,6 +212,17 @@ class Remote:
                 f"redirects to {location.partition('?')[0][:200]}. If that is the server, name it instead."
             )
         return IspotError("unreachable", f"{self.address} {cause}")
+
+
+def server_at(server: str | Server, api_key: str | None) -> Server:
+    return Remote(server, api_key) if isinstance(server, str) else server
+
+
+async def history_of(server: Server, session: SessionStarted) -> list[Exchange]:
+    """The answers that stand now."""
+    recap = await server._fetch(session.session_id, session.token, "")
+    started = Messages.model_validate_json(recap).messages[0]
+    return started.history if isinstance(started, SessionStarted) else []
 
 
 def _split(url: str) -> SplitResult:

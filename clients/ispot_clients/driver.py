@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ispot_clients.connection import Channel, Remote, Server
+from ispot_clients.connection import Channel, Server, server_at
 from ispot_clients.decision_maker import Command, DecisionMaker
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import (
@@ -66,7 +66,7 @@ async def decide_async(
     SessionStarted of a session to resume. `server` is a URL, or an `ispot_service.InProcess`.
     Raises IspotError.
     """
-    target = Remote(server, api_key) if isinstance(server, str) else server
+    target = server_at(server, api_key)
     if isinstance(problem, SessionStarted):
         return await Driver(
             dm, target, ResumeSession(session_id=problem.session_id, token=problem.token)

@@ -9,10 +9,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ispot_clients.connection import Server
+from ispot_clients.connection import Server, server_at
 from ispot_clients.criteria import VARIABLE, criteria_of, problem_of
 from ispot_clients.decision_maker import DecisionMaker
-from ispot_clients.driver import decide
+from ispot_clients.driver import decide, given_options
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import PreferredSolution
 from ispot_protocol.options import Options
@@ -61,9 +61,12 @@ def pick(
                 (lower if sense == "minimize" else higher).append(header)
     problem = problem_of(columns, criteria_of(lower, higher, grades or {}), "pick")
     if dm is None:
-        from ispot_clients.terminal.asking import ask_a_person  # rich is slow to load
+        from ispot_clients.terminal.asking import a_person  # rich is slow to load
 
-        result = ask_a_person(problem, server, options, api_key)
+        with a_person(target := server_at(server, api_key)) as person:
+            result = decide(
+                problem, person, server=target, options={"questions": "choices"} | given_options(options)
+            )
     else:
         result = decide(problem, dm, server=server, options=options, api_key=api_key)
     number = result.point.variables[VARIABLE]

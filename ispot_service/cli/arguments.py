@@ -1,6 +1,7 @@
 """The command line. The flags for options and settings come from their models."""
 
 import argparse
+import functools
 import os
 import typing
 from collections.abc import Callable, Iterable
@@ -17,6 +18,7 @@ from ispot_service.server.settings import Settings
 _PROBLEM = "a TOML, JSON or DESDEO problem file, or a bundled example's name"
 _KEYED = ("epsilon", "limits", "log_limits", "grg")
 _NO_FLAGS = ("history", "files")
+_HOSTING = ("host", "port", "tls_cert", "tls_key", "allowed_hosts")
 
 
 class _Pairs(argparse.Action):
@@ -82,6 +84,38 @@ def _add_place(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_command(commands: Any, name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+    added: argparse.ArgumentParser = commands.add_parser(
+        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+    )
+    added.set_defaults(handler=handler)
+    return added
+
+
+def _add_committee(committee: argparse.ArgumentParser) -> None:
+    command = functools.partial(_add_command, committee.add_subparsers(metavar="STEP", required=True))
+    start = command("start", "committee:invite", "give each member a link of their own")
+    start.add_argument("problem", metavar="PROBLEM", help=_PROBLEM)
+    start.add_argument("members", nargs="+", metavar="MEMBER", help="their names")
+    start.set_defaults(reuse=None)
+    _add_fields(start, "session options", Options, ["questions", "limits", "primary", "solver"])
+    links = command("links", "committee:invite", "print the links again, and serve them")
+    status = command("status", "committee:status", "show who has finished")
+    report = command("report", "committee:report", "find the compromise, and write the report")
+    report.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help=".html, .json, or .xlsx for the plan (default: committee-ID.html)",
+    )
+    for each in (links, status, report):
+        each.add_argument("id", nargs="?", default="", metavar="COMMITTEE", help="(default: the latest)")
+    for each in (start, links, status, report):
+        _add_place(each)
+    for each in (start, links):
+        _add_fields(each, "its own server", Settings, _HOSTING)
+
+
 def _parser() -> argparse.ArgumentParser:
     root = argparse.ArgumentParser(
         prog="ispot",
@@ -91,12 +125,7 @@ def _parser() -> argparse.ArgumentParser:
     root.add_argument("--version", action="version", version=version("ispot"))
     commands = root.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
-        )
-        added.set_defaults(handler=handler)
-        return added
+    command = functools.partial(_add_command, commands)
 
     run = command("run", "run:run", "decide in the terminal")
     pick = command("pick", "pick:pick", "choose one row of a spreadsheet, with no problem file")
@@ -133,7 +162,8 @@ def _parser() -> argparse.ArgumentParser:
             metavar="SESSION",
             help="go on with the latest or a named session",
         )
-    _add_fields(share, "its own server", Settings, ["host", "port", "tls_cert", "tls_key", "allowed_hosts"])
+    _add_fields(share, "its own server", Settings, _HOSTING)
+    _add_committee(command("committee", "", "let several people answer, and find their compromise"))
 
     simulate = command("simulate", "simulate:simulate", "let a simulated decision maker decide")
     simulate.add_argument("problem", metavar="PROBLEM", help=_PROBLEM)
@@ -202,6 +232,17 @@ def _parser() -> argparse.ArgumentParser:
         _add_place(each)
     for each in (simulate, check, solve, sessions):
         each.add_argument("--json", action="store_true", help="print JSON")
+
+    agents = command(
+        "mcp", "agents:serve_agents", "serve a language-model assistant on standard input and output"
+    )
+    agents.add_argument(
+        "folders",
+        nargs="*",
+        metavar="FOLDER",
+        help="where it may read files and save reports (default: nowhere)",
+    )
+    _add_place(agents)
 
     serve = command("serve", "serve:serve", "run the server")
     _add_fields(serve, "settings (each also an environment variable, such as ISPOT_PORT)", Settings)

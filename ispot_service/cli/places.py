@@ -1,17 +1,16 @@
 """The server that a command talks to: one that the user named, or one of its own."""
 
-import asyncio
 import secrets
 import shlex
 from argparse import Namespace
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 from ispot_clients.bookmarks import Bookmarks
 from ispot_clients.connection import Remote
+from ispot_clients.place import Place
 from ispot_protocol.errors import IspotError
-from ispot_protocol.records import SessionList, SessionSummary
 from ispot_service.cli import arguments as flags
 from ispot_service.server.settings import Settings, data_folder
 from ispot_service.sessions.workers.pool import WorkerPool
@@ -33,36 +32,6 @@ _FAULTS_OF_THE_FILE = (
     "not_separable",
     "solver_failed",
 )
-
-
-class Place(NamedTuple):
-    remote: Remote
-    bookmarks: Bookmarks
-    is_shared: bool
-
-    async def call(self, method: str, session: str, route: str = "") -> bytes:
-        return await asyncio.to_thread(
-            self.remote.call, method, f"/v1/sessions/{session}{route}", self.bookmarks.token(session)
-        )
-
-    async def summaries(self) -> list[SessionSummary]:
-        return self.remote.read(
-            SessionList, await asyncio.to_thread(self.remote.call, "GET", "/v1/sessions")
-        ).sessions
-
-    async def find(self, prefix: str, *, unfinished_first: bool = False) -> str:
-        """The session whose id starts so; with no prefix, the latest."""
-        matches = [each for each in await self.summaries() if each.session_id.startswith(prefix)]
-        if not matches:
-            missing = f"No session's id starts with '{prefix}'." if prefix else "There is no session yet."
-            raise IspotError("unknown_session", f"{missing} `ispot sessions` lists them.")
-        if prefix and matches[1:]:
-            raise IspotError(
-                "unknown_session", f"Several sessions' ids start with '{prefix}'. Give more of it."
-            )
-        # On a shared server, the latest of one's own.
-        own = [each for each in matches if self.bookmarks.token(each.session_id)] if self.is_shared else []
-        return min(own or matches, key=lambda each: unfinished_first and each.finished).session_id
 
 
 @asynccontextmanager

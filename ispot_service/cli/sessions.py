@@ -26,8 +26,7 @@ async def _sessions(arguments: Namespace, screen: Screen) -> None:
             if not all(arguments.delete):
                 raise IspotError("invalid_options", "delete: needs a session's id.")
             for session in dict.fromkeys([await place.find(prefix) for prefix in arguments.delete]):
-                await place.call("DELETE", session)
-                place.bookmarks.forget(session)
+                await place.delete(session)
                 screen.say(f"Deleted {session}.")
             return
         found = await place.summaries()
@@ -56,7 +55,7 @@ def report(arguments: Namespace) -> None:
         sys.stdout.buffer.write(content)
         return
     short = "".join(filter(str.isalnum, transcript.session.session_id))[:8]
-    _write(Path(arguments.output or f"ispot-{short}.{kind}"), content, transcript)
+    write(Path(arguments.output or f"ispot-{short}.{kind}"), content, transcript)
 
 
 def plan(arguments: Namespace) -> None:
@@ -74,15 +73,15 @@ def plan(arguments: Namespace) -> None:
             *views.variables(session.variables, point, None),
         )
     elif path.suffix.lower() == ".xlsx":
-        _write(path, sheets.as_xlsx(transcript), transcript)
+        write(path, sheets.as_xlsx(transcript), transcript)
     else:
         every = sheets.sheets(transcript)
         for name, sheet in zip(sheets.file_names(each.name for each in every), every, strict=True):
             own = path.with_stem(f"{path.stem}-{name}") if every[1:] else path
-            _write(own, sheets.as_csv(sheet.rows).encode(), transcript)
+            write(own, sheets.as_csv(sheet.rows).encode(), transcript)
 
 
-def _write(path: Path, content: bytes, transcript: Transcript) -> None:
+def write(path: Path, content: bytes, transcript: Transcript) -> None:
     try:
         if path.is_file() and fingerprint(path.name, path.read_bytes()) in (transcript.options.files or []):
             raise IspotError(
@@ -97,6 +96,6 @@ def _write(path: Path, content: bytes, transcript: Transcript) -> None:
 async def _fetch(arguments: Namespace, *, explained: bool) -> tuple[Transcript, Sensitivity]:
     async with open_place(arguments) as place:
         session = await place.find(arguments.session)
-        transcript = place.remote.read(Transcript, await place.call("GET", session, "/transcript"))
-        why = await place.call("GET", session, "/sensitivity") if explained else b'{"shifts":[]}'
-        return transcript, place.remote.read(Sensitivity, why)
+        transcript = await place.read(Transcript, session, "/transcript")
+        why = await place.read(Sensitivity, session, "/sensitivity") if explained else Sensitivity(shifts=[])
+        return transcript, why

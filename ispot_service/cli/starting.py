@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ispot_clients.driver import start_message
+from ispot_clients.place import Place
 from ispot_clients.scripted import read_transcript
 from ispot_protocol.errors import IspotError
 from ispot_protocol.problem import Problem
 from ispot_service.cli import arguments as flags
-from ispot_service.cli.places import Place, open_place
+from ispot_service.cli.places import open_place
 
 
 def login_name() -> str:

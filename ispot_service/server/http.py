@@ -1,4 +1,4 @@
-"""The routes under /v1/sessions: the same messages for clients that cannot hold a socket."""
+"""The routes of sessions: the same messages for clients that cannot hold a socket."""
 
 import contextlib
 import functools
@@ -7,17 +7,20 @@ from datetime import UTC, datetime
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
+from pydantic import ValidationError
 
+from ispot_protocol.committee import Committee
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import ResumeSession
 from ispot_protocol.records import SessionList, SessionSummary
-from ispot_service.server.bodies import body_of, while_wanted
+from ispot_protocol.validation import explain
+from ispot_service.server.bodies import body_of, too_large, while_wanted
 from ispot_service.server.hub import CALLER, HUB, LINE
 from ispot_service.sessions import frames
 from ispot_service.sessions.reading import Opening, UnreadStart
 from ispot_service.sessions.session import existing
 from ispot_service.sessions.store.store import Header, Listed
-from ispot_service.sessions.workers.jobs import ignore_progress
+from ispot_service.sessions.workers.jobs import SHORT_BYTES, ignore_progress
 
 routes = web.RouteTableDef()
 TOKEN = "X-Session-Token"
@@ -158,3 +161,17 @@ async def transcript(request: web.Request, header: Header) -> web.Response:
 @of_a_session
 async def sensitivity(request: web.Request, header: Header) -> web.Response:
     return _json(await while_wanted(request[LINE], request.app[HUB].sessions.sensitivity(header)))
+
+
+@routes.post("/v1/compromise")
+async def compromise(request: web.Request) -> web.Response:
+    hub, caller = request.app[HUB], request[CALLER]
+    caller.require_key()
+    if len(body := await body_of(request)) > SHORT_BYTES:
+        raise too_large(SHORT_BYTES)
+    try:
+        committee = Committee.model_validate_json(body)
+    except ValidationError as error:
+        raise IspotError("invalid_message", explain(error)[:500]) from None
+    with hub.visit(f"compromise {caller.owner}"):
+        return _json(await while_wanted(request[LINE], hub.sessions.compromise(committee, caller)))

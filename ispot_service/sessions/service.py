@@ -11,6 +11,7 @@ from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from ispot_protocol.committee import Committee
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import Reply
 from ispot_protocol.tokens import digest, look_token
@@ -167,6 +168,23 @@ class Sessions:
         if '"mode":"classic"' in header.options[:32]:  # its state keeps no answers
             job = job._replace(history=await standing(self.store, self.runner, header, head.number))
         return (await run_job(self.runner, self.store, header.id, job, ignore_progress)).frames[0]
+
+    async def compromise(self, committee: Committee, caller: Caller) -> str:
+        headers: list[Header] = []
+        for member in committee.members:
+            try:
+                headers.append(await self.find(member.session_id, member.token, caller, only_reads=True))
+            except IspotError as error:
+                raise IspotError(error.code, f"{member.name}: {error.message}") from None
+            if headers[-1].key != headers[0].key or headers[-1].id in (each.id for each in headers[:-1]):
+                cause = "each needs a session of their own, and all on the same problem"
+                raise IspotError("invalid_message", f"members: {cause}. {member.name}'s is not.")
+        async with self._in_turn():
+            states = [(await self.head(header)).state for header in headers]
+        names, options = (each.name for each in committee.members), (each.options for each in headers)
+        first, members = headers[0], tuple(zip(names, options, states, strict=True))
+        job = Job("compromise", first.key, first.options, owner=first.owner, members=members)
+        return (await run_job(self.runner, self.store, first.id, job, ignore_progress)).frames[0]
 
     async def listed(self, caller: Caller, count: int, after: tuple[float, str] | None) -> list[Listed]:
         owner = None if caller.is_operator else caller.require_key()

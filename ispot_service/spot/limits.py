@@ -22,19 +22,22 @@ def inside(front: Front, limits: Values, known: Sequence[ParetoPoint] = ()) -> P
     levels = front.signed(limits)
     if point := reaching.meeting(front, levels, known):
         return point
+    raise IspotError("infeasible", why_not(front, limits, reaching.clash(front, levels)))
+
+
+def why_not(front: Front, limits: Values, reachable: dict[int, float]) -> str:
+    """`reachable` has the objectives whose limits clash, each with its best value under the rest."""
     words, clashing = Wording(front.objective_infos()), {}
-    for j, best in reaching.clash(front, levels).items():
+    for j, best in reachable.items():
         name, value = front.names[j], float(front.signs[j] * best)
         clashing[name] = words.value(name, value, min(abs(value - limits[name]), front.span[j] / 500))
     found = "" if front.has_proven_ideal else " that was found"
     wanted = words.limits({name: limits[name] for name in clashing})
     if len(clashing) == 1:
-        raise IspotError(
-            "infeasible", f"No solution{found} has {wanted}. The nearest is {clashing.popitem()[1]}."
-        )
+        return f"No solution{found} has {wanted}. The nearest is {clashing.popitem()[1]}."
     sentences = [f"{capital(wanted)} clash: no solution{found} meets them together."]
     for name, best_text in clashing.items():
         others = words.limits({other: limits[other] for other in clashing if other != name})
         condition = "If the others hold" if len(clashing) > 2 else f"With {others}"
         sentences.append(f"{condition}, {words.noun(name)} can reach {best_text}.")
-    raise IspotError("infeasible", " ".join(sentences))
+    return " ".join(sentences)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from ispot_protocol import messages, records
+from ispot_protocol import committee, messages, records
 from ispot_protocol.problem import Problem, TableFile
 
 Document = dict[str, Any]
@@ -49,6 +49,7 @@ _ROUTES = [
     _Route("get", f"{_ONE}/report", "readReport", (), 200, ()),
     _Route("get", f"{_ONE}/plan", "readPlan", (), 200, ()),
     _Route("get", f"{_ONE}/view", "readView", (), 200, (records.View,)),
+    _Route("post", "/v1/compromise", "findCompromise", (committee.Committee,), 200, (committee.Compromise,)),
     _Route("post", "/v1/amounts/read", "readTypedAmount", (records.TypedAmount,), 200, (records.Amount,)),
     _Route("get", "/v1/examples", "listExamples", (), 200, (records.ExampleList,)),
     _Route(

@@ -15,7 +15,7 @@ from ispot_clients.criteria import describe, naming, problem_of
 from ispot_clients.files import desdeo
 from ispot_clients.files.tables import read_table
 from ispot_clients.files.text import (
-    collected_notes,
+    collecting_notes,
     decode,
     fingerprint,
     read_bytes,
@@ -53,12 +53,15 @@ def load_problem(source: str | os.PathLike[str]) -> Problem:
         file = shlex.quote(str(source))
         cure = f"To choose a row: ispot pick {file}. To build a model on it: ispot new --table {file}"
         raise problem_error(str(source), f"is a table of data, not a problem file. {cure}")
-    return _read_problem(str(source), read_bytes(path), lambda name: read_bytes(_beside(path, name)))
+    return read_problem(
+        str(source),
+        read_bytes(path),
+        lambda name: read_bytes(in_any_case(path.parent / name.replace("\\", "/"))),
+    )
 
 
-def _beside(problem: Path, name: str) -> Path:
-    """Found as it would be on Windows, where the file may have been written."""
-    path = problem.parent / name.replace("\\", "/")
+def in_any_case(path: Path) -> Path:
+    """Found as it would be on Windows, where the problem file may have been written."""
     alike = (other for other in path.parent.glob("*") if other.name.casefold() == path.name.casefold())
     return path if os.path.lexists(path) else next(alike, path)
 
@@ -82,18 +85,11 @@ def read_upload(body: bytes) -> bytes:
             raise problem_error(name, "is not among the files. Choose it together with the problem file.")
         return data
 
-    notes: list[str] = []
-    reset = collected_notes.set(notes)
-    try:
-        problem = _read_problem(problems[0], upload.files[problems[0]], fetch)
-        prints = [fingerprint(*each) for each in upload.files.items()][:100]
-        return (
-            UploadedProblem(problem=problem, notes=notes, files=prints)
-            .model_dump_json(exclude_defaults=True)
-            .encode()
-        )
-    finally:
-        collected_notes.reset(reset)
+    with collecting_notes() as notes:
+        problem = read_problem(problems[0], upload.files[problems[0]], fetch)
+    prints = [fingerprint(*each) for each in upload.files.items()][:100]
+    read = UploadedProblem(problem=problem, notes=notes, files=prints)
+    return read.model_dump_json(exclude_defaults=True).encode()
 
 
 def read_table_upload(body: bytes) -> bytes:
@@ -102,13 +98,10 @@ def read_table_upload(body: bytes) -> bytes:
         upload = TableUpload.model_validate_json(body)
     except ValidationError as error:
         raise IspotError("invalid_message", explain(error)) from None
-    notes: list[str] = []
-    reset, name = collected_notes.set(notes), PurePath(upload.name).stem
-    try:
+    name = PurePath(upload.name).stem
+    with collecting_notes() as notes:
         columns = read_table(name, TableFile(file=upload.name), upload.file)
         problem = None if upload.criteria is None else problem_of(columns, upload.criteria, name)
-    finally:
-        collected_notes.reset(reset)
     described, count = [describe(*each) for each in columns.items()], len(next(iter(columns.values())))
     read = UploadedTable(
         rows=count,
@@ -121,7 +114,7 @@ def read_table_upload(body: bytes) -> bytes:
     return read.model_dump_json().encode()
 
 
-def _read_problem(name: str, data: bytes, fetch: Callable[[str], bytes]) -> Problem:
+def read_problem(name: str, data: bytes, fetch: Callable[[str], bytes]) -> Problem:
     """`fetch` gives the content of a table's file."""
     text = decode(data, name)
     try:

@@ -27,11 +27,22 @@ class ReadingNote(UserWarning):
     """A file left something open, and this says how it was read."""
 
 
-collected_notes = ContextVar[list[str] | None]("collected_notes", default=None)
+_collected_notes = ContextVar[list[str] | None]("collected_notes", default=None)
+
+
+@contextmanager
+def collecting_notes() -> Iterator[list[str]]:
+    """The notes that are made meanwhile, in place of warnings."""
+    notes: list[str] = []
+    reset = _collected_notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected_notes.reset(reset)
 
 
 def note(message: str) -> None:
-    if (notes := collected_notes.get()) is None:
+    if (notes := _collected_notes.get()) is None:
         warnings.warn(message, ReadingNote, stacklevel=2)
     else:
         notes.append(message)

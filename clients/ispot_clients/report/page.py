@@ -1,11 +1,13 @@
 """The report as one HTML page that needs no other file, and runs no script."""
 
+from datetime import datetime
 from pathlib import Path
 
 from ispot_clients.account import Account
 from ispot_clients.report import panels
 from ispot_clients.report.markup import Content, Markup, card, folded, table, tag
 from ispot_clients.report.plots import gauge
+from ispot_protocol.messages import SessionStarted
 from ispot_protocol.records import Sensitivity, Transcript
 
 _STYLE = Path(__file__).parent.parent / "web" / "style.css"
@@ -43,35 +45,53 @@ def as_html(transcript: Transcript, sensitivity: Sensitivity) -> str:
         card("Outcome", outcome),
         None
         if account.runners_up
-        else card("The plan", panels.plan_of(account, "`ispot plan` gives all of it.")),
+        else card(
+            "The plan", panels.plan_of(session.variables, account.point, "`ispot plan` gives all of it.")
+        ),
         *map(
             panels.section, (account.turned_down(), account.next_steps(), account.easings(), account.worths())
         ),
         _detail(transcript, account),
     ]
+    return document(session, "decision report", sections)
+
+
+def document(session: SessionStarted, kind: str, sections: Content) -> str:
     header = tag(
         "header",
-        tag("p.brand", "ISPOT · DECISION REPORT"),
+        tag("p.brand", f"ISPOT · {kind.upper()}"),
         tag("h1", session.name),
         tag("p.muted", session.description),
     )
     style = tag("style", Markup(_STYLE.read_text(encoding="utf-8")))
-    head = tag("head", _HEAD, tag("title", f"{session.name}: decision report"), style)
+    head = tag("head", _HEAD, tag("title", f"{session.name}: {kind}"), style)
     body = tag("body.report", header, tag("main.stack", sections))
     return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
 
 
+def dated(moment: datetime | None) -> str:
+    return f"{moment.day} {moment:%B %Y, %H:%M} UTC" if moment else ""
+
+
+def sources(transcript: Transcript) -> str:
+    return "; ".join(transcript.options.files or []) or transcript.problem.citation or "sent without files"
+
+
+def facts(given: dict[str, str]) -> Markup:
+    return tag("dl.facts", ([tag("dt", term), tag("dd", fact)] for term, fact in given.items() if fact))
+
+
 def _facts(transcript: Transcript, account: Account) -> Content:
-    options, updated = transcript.options, transcript.updated
-    facts = {
-        "Date": f"{updated.day} {updated:%B %Y, %H:%M} UTC" if updated else "",
-        "Decided by": options.decided_by or "not recorded",
-        "Data": "; ".join(options.files or []) or transcript.problem.citation or "sent without files",
-        "Limits set": account.words.limits(transcript.last.limits),
-        "How sure": account.sureness,
-        "How it ended": account.ending,
-    }
-    return tag("dl.facts", ([tag("dt", term), tag("dd", fact)] for term, fact in facts.items() if fact))
+    return facts(
+        {
+            "Date": dated(transcript.updated),
+            "Decided by": transcript.options.decided_by or "not recorded",
+            "Data": sources(transcript),
+            "Limits set": account.words.limits(transcript.last.limits),
+            "How sure": account.sureness,
+            "How it ended": account.ending,
+        }
+    )
 
 
 def _detail(transcript: Transcript, account: Account) -> Content:

@@ -7,7 +7,7 @@ from ispot_clients import plan
 from ispot_clients.account import Account, Section
 from ispot_clients.report.markup import Content, Markup, card, folded, table, tag
 from ispot_clients.report.plots import Mark, front_chart, schedule_chart
-from ispot_protocol.messages import ConfirmImprovement
+from ispot_protocol.messages import ConfirmImprovement, Point, VariableInfo
 
 _MOST_ROWS, _MOST_NAMES, _MOST_FOLDED = 25, 60, 2000
 
@@ -16,9 +16,9 @@ def section(shown: Section) -> Markup | None:
     return card(shown.title, table(shown.headers, shown.rows)) if shown.rows else None
 
 
-def plan_of(account: Account, everything: str) -> Iterator[Content]:
+def plan_of(variables: Sequence[VariableInfo], point: Point, everything: str) -> Iterator[Content]:
     """`everything` says where a plan that is too long even to fold can be had whole."""
-    for part in plan.parts(account.session.variables, account.point):
+    for part in plan.parts(variables, point):
         most = _MOST_ROWS if part.headers else _MOST_NAMES
         shown = [_listed(part, part.rows[:most])]
         if part.rows[most:]:
@@ -64,4 +64,4 @@ def chart_of(account: Account) -> Content:
         ]
     else:
         marks.append(Mark("now", point.objectives, point.name))
-    return front_chart(account.words, marks, "The decision" if account.result else "Current point")
+    return front_chart(account.words, marks, {"now": "The decision" if account.result else "Current point"})

@@ -72,8 +72,8 @@ def gauge(words: Wording, name: str, value: float, limit: float | None, control:
     )
 
 
-def front_chart(words: Wording, marks: Sequence[Mark], now: str) -> Content:
-    """`now` is what the current point is called."""
+def front_chart(words: Wording, marks: Sequence[Mark], titles: dict[str, str]) -> Content:
+    """`titles` names kinds of mark for the legend, at least "now"."""
     names = [
         name
         for name in words.objectives
@@ -89,7 +89,7 @@ def front_chart(words: Wording, marks: Sequence[Mark], now: str) -> Content:
     kinds = {each.kind for each in marks}
     keys = [
         tag("span", tag("svg", tag(f"circle.{kind}", cx=7, cy=7, r=5), aria_hidden="true"), text)
-        for kind, text in (_KEYS | {"now": now}).items()
+        for kind, text in (_KEYS | titles).items()
         if kind in kinds
     ]
     return [(_plane if len(names) == 2 else _rows)(words, names, marks), tag("p.legend.muted.small", keys)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rich.console import Group
 
 from ispot_clients.account import Account
-from ispot_clients.connection import Server
+from ispot_clients.connection import Server, history_of
 from ispot_clients.decision_maker import Command, DecisionMaker, Instead, Notice
 from ispot_clients.terminal import views
 from ispot_clients.terminal.screen import Screen, text
@@ -24,7 +24,7 @@ from ispot_protocol.messages import (
     Steering,
     Values,
 )
-from ispot_protocol.records import Messages, Sensitivity
+from ispot_protocol.records import Sensitivity
 from ispot_protocol.wording import VERDICTS, Wording
 
 
@@ -77,9 +77,7 @@ class Audience:
 
     async def history(self) -> list[Exchange]:
         assert self.session
-        recap = await self._server._fetch(self.session.session_id, self.session.token, "")
-        started = Messages.model_validate_json(recap).messages[0]
-        return started.history if isinstance(started, SessionStarted) else []
+        return await history_of(self._server, self.session)
 
     async def show_result(self, result: PreferredSolution, rest: str) -> None:
         """`rest` says how to see the whole of a long plan."""

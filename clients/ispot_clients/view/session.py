@@ -47,7 +47,7 @@ def render(data: bytes) -> bytes:
     plan = (
         None
         if account.point.name and not session.variables[1:]
-        else panels.plan_of(account, "Download the plan for all of it.")
+        else panels.plan_of(session.variables, account.point, "Download the plan for all of it.")
     )
     explained = (account.closest_rivals(), account.next_steps(), account.easings(), account.worths())
     left = [

@@ -37,6 +37,11 @@ class Engine:
         history = [Exchange.model_validate(each) for each in json.loads(job.history)]
         if job.task == "sensitivity":
             return Done(job.state, [explain(front, options, job.state, history).model_dump_json()])
+        if job.task == "compromise":
+            from ispot_service.spot.committee import compromise  # SciPy's optimisers are slow to load
+
+            members = ((name, Options.model_validate_json(own), state) for name, own, state in job.members)
+            return Done("", [compromise(front, members).model_dump_json()])
         if job.task == "start":
             step = dialogue.start(front, options, job.request_id)
         else:

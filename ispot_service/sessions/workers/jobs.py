@@ -9,7 +9,7 @@ SHORT_BYTES = 65_536
 
 
 class Job(NamedTuple):
-    task: Literal["start", "advance", "sensitivity"]
+    task: Literal["start", "advance", "sensitivity", "compromise"]
     key: str
     """A hash of the problem and the solver's options."""
     options: str
@@ -21,6 +21,8 @@ class Job(NamedTuple):
     owner: str = ""
     history: str = "[]"
     """The answers that stand, where the task needs them."""
+    members: tuple[tuple[str, str, str], ...] = ()
+    """For a compromise: each one's name, options and state."""
 
 
 class Chore(NamedTuple, Generic[Result]):

@@ -14,6 +14,7 @@ from ispot_service.spot.adaptive.preferences import features
 _SAMPLES = 256
 _MORE_SAMPLES = 2048
 _FEWEST_THAT_COUNT = 50
+_LEAST_UNIT = 0.02
 _NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])  # three-point Gauss quadrature on [0, 1]
 _NODE_WEIGHTS = np.array([5, 8, 5]) / 18
 
@@ -75,7 +76,9 @@ class Belief:
         losses = self._losses(current, corners)
         # A steep sample's far corners would dwarf all that happens near its optimum.
         losses = np.where(losses > 0, 3 * np.tanh(losses / 3), losses)
-        unit: Array = np.maximum(losses.mean(axis=1) - np.minimum(losses.min(axis=1), 0), 0.02)[:, None]
+        unit: Array = np.maximum(losses.mean(axis=1) - np.minimum(losses.min(axis=1), 0), _LEAST_UNIT)[
+            :, None
+        ]
         return unit
 
     def _weigh(self, weights: Array, comparisons: Comparisons) -> Array:
@@ -148,6 +151,13 @@ class Belief:
         """What each sample gains by moving from the origin to each target: (samples, targets)."""
         gains: Array = np.clip(-self._losses(origins, targets) / self._unit, -2, 2)
         return gains
+
+    def regrets(self, best: Array, targets: Array, corners: Array) -> Array:
+        """The mean regret of each target. Unlike a gain it is not damped, so two DMs' compare."""
+        losses = self._losses(best, np.vstack([corners, targets]))
+        unit = np.maximum(losses[:, : len(corners)].mean(axis=1, keepdims=True), _LEAST_UNIT)
+        regrets: Array = self.weights @ (losses[:, len(corners) :] / unit)
+        return regrets
 
     def proxy_at(self, z: Array) -> Proxy:
         """The exponential proxy that matches the mean belief at z in slope and curvature."""

@@ -8,6 +8,7 @@ import numpy as np
 from ispot_protocol.options import Options
 from ispot_service.frontier.front import Front
 from ispot_service.frontier.points import ParetoPoint
+from ispot_service.modeling.numeric import Array
 from ispot_service.spot.adaptive import tuning
 from ispot_service.spot.adaptive.belief import Belief
 from ispot_service.spot.adaptive.guides import Comparisons
@@ -86,9 +87,13 @@ def learn(
         Rates(scaled, digits, lean_odds, front.count, options.proxy),
         Comparisons(sides[:, 0], sides[:, 1], verdicts, sided),
         front.z(current.values),
-        # A corner far outside the DM's part of the front must not set the unit of regret.
-        np.minimum(front.z(np.array([corner.values for corner in front.corners])), 1.0),
+        corners_of(front),
     )
+
+
+def corners_of(front: Front) -> Array:
+    """In z. One far outside the DM's part of the front must not set the unit of regret."""
+    return np.minimum(front.z(np.array([corner.values for corner in front.corners])), 1.0)
 
 
 def logarithm_of(front: Front, rate: Rate) -> float:

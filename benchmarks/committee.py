@@ -1,0 +1,89 @@
+"""How near the compromise of simulated members lies to the one that their true utilities give."""
+
+import itertools
+import tempfile
+
+import casadi as ca
+import numpy as np
+from scipy.optimize import minimize
+
+from benchmarks.common import PROBLEMS, print_table
+from benchmarks.regret import SMOOTH, regret_function
+from ispot_clients import decide
+from ispot_protocol import Options
+from ispot_service.frontier.kinds import front_of
+from ispot_service.modeling.numeric import Compiled, stack
+from tests.support.dialogues import Recorded
+from tests.support.published import published
+from tests.support.servers import Server
+
+KINDS = ["ideal", "human", "averse"]
+_COMMITTEES = 3
+
+
+def least_worst(front, regrets):
+    """By SLSQP on the true regrets, from the best points of the front's sample."""
+    model = front.model
+    at = Compiled(ca.Function("at", [model.x], [model.f + model.offsets, stack(model.g_parts, model.x)]))
+
+    def worst(values):
+        return max(regret(front.named(values)) for regret in regrets)
+
+    def slacks(point):
+        values, g = (each.copy() for each in at(point[:-1] * scale))
+        sides = np.concatenate([g - model.g_lower, model.g_upper - g]) / np.tile(1 + np.abs(g), 2)
+        return [*sides[np.isfinite(sides)], *(point[-1] - regret(front.named(values)) for regret in regrets)]
+
+    starts = sorted(front.sample, key=lambda point: worst(point.values))[:4]
+    scale, least = 1e-3 + np.abs([point.x for point in front.sample]).max(axis=0), worst(starts[0].values)
+    bounds = [*zip(model.lower / scale, model.upper / scale, strict=True), (0, None)]
+    for start in starts:
+        first, kept = [*start.x / scale, worst(start.values)], {"type": "ineq", "fun": slacks}
+        found = minimize(lambda point: point[-1], first, method="SLSQP", bounds=bounds, constraints=kept)
+        least = min(least, found.fun) if min(slacks(found.x)) > -1e-6 else least
+    return least
+
+
+def outcome(server, problem, regrets, kind, rng):
+    """The true and the reported regret of each member, at the compromise."""
+    members = []
+    for regret in regrets:
+        dm = Recorded(lambda named, regret=regret: -regret(named), kind=kind, seed=int(rng.integers(1e9)))
+        decide(problem, dm, server=server.url)
+        started = dm.of("session_started")[0]
+        members.append({"name": kind, "session_id": started.session_id, "token": started.token})
+    found = server.http("POST", "/v1/compromise", {"members": members})[1]
+    true = [regret(found["point"]["objectives"]) for regret in regrets]
+    return np.array([true, [each["regret"] for each in found["members"]]])
+
+
+def main():
+    runs = {kind: [] for kind in KINDS}
+    with tempfile.TemporaryDirectory() as folder, Server(f"sqlite:///{folder}/s.db") as server:
+        for number, name in enumerate(PROBLEMS):
+            problem, rng = published(name), np.random.default_rng(number)
+            front = front_of(problem, Options())
+            shapes = itertools.islice(itertools.cycle(SMOOTH.values()), 100)
+            drawn = filter(None, (regret_function(front, shape, rng) for shape in shapes))
+            for regrets in itertools.islice(zip(drawn, drawn, drawn, strict=False), _COMMITTEES):
+                least = least_worst(front, regrets)
+                for kind in KINDS:
+                    true, told = outcome(server, problem, regrets, kind, rng)
+                    runs[kind].append([least, true.max() - least, np.abs(told - true).max()])
+    rows = [
+        [
+            kind,
+            len(found),
+            *(f"{each:z.1%}" for each in (*np.median(found, axis=0), np.max(found, axis=0)[1])),
+        ]
+        for kind, found in runs.items()
+    ]
+    headers = [
+        "Simulated members",
+        "Committees",
+        "Least possible",
+        "Excess",
+        "Error in a reported regret",
+        "Worst excess",
+    ]
+    print_table("Committee", headers, rows)

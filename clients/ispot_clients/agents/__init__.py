@@ -1,0 +1,1 @@
+"""ISPOT as tools for a language-model assistant, over the Model Context Protocol."""

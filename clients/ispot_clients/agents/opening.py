@@ -1,0 +1,117 @@
+"""The tools that read a table or a problem, and start a session. A docstring is what the assistant reads."""
+
+import asyncio
+from collections.abc import Callable
+from pathlib import PurePath
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ispot_clients.agents import telling
+from ispot_clients.agents.answering import Answering
+from ispot_clients.agents.folders import Folders
+from ispot_clients.criteria import Columns, criteria_of, describe, naming, problem_of
+from ispot_clients.driver import start_message
+from ispot_clients.files.tables import read_table
+from ispot_clients.files.text import collecting_notes, noting_files
+from ispot_clients.place import Place
+from ispot_protocol.errors import some
+from ispot_protocol.messages import SessionStarted
+from ispot_protocol.options import Style
+from ispot_protocol.problem import Problem, TableFile
+from ispot_protocol.wording import counted
+
+Source = Annotated[
+    str | dict[str, Any],
+    Field(description="The problem's TOML or JSON text, the path of its file, or an example's name."),
+]
+Table = Annotated[str, Field(description="The path of a CSV or xlsx file with an alternative in each row.")]
+Questions = Annotated[
+    Style, Field(description="amounts: what is an improvement worth? choices: only A or B.")
+]
+Limits = Annotated[dict[str, float] | None, Field(description="The worst acceptable value, by objective.")]
+Reuse = Annotated[
+    str, Field(description="An earlier session on the same objectives, whose answers still hold.")
+]
+Who = Annotated[str, Field(description="Whose preferences these are, for the report.")]
+
+
+class Opening:
+    def __init__(self, place: Place, folders: Folders, answering: Answering) -> None:
+        self._place, self._folders, self._answering = place, folders, answering
+
+    def _columns(self, table: str, sheet: str | None) -> Columns:
+        return read_table(PurePath(table).stem, TableFile(file=table, sheet=sheet), self._folders.read(table))
+
+    async def check_table(self, table: Table, sheet: str | None = None) -> str:
+        """See a table's columns as ISPOT reads them, and which rows it leaves out."""
+        with collecting_notes() as notes:
+            columns = await asyncio.to_thread(self._columns, table, sheet)
+        rows, names = counted(len(next(iter(columns.values()))), "row"), naming(columns)
+        return telling.reply(
+            [
+                f"{rows}, named by {some(names)}." if names else f"{rows}, numbered.",
+                *telling.columns([describe(*each) for each in columns.items()]),
+                *telling.notes(notes),
+            ]
+        )
+
+    async def _start(self, read: Callable[[], Problem], **options: Any) -> tuple[SessionStarted, list[str]]:
+        with collecting_notes() as notes, noting_files() as files:
+            problem = await asyncio.to_thread(read)
+        if earlier := options.pop("reuse", ""):
+            account = await self._answering.account(earlier)
+            options |= {
+                "history": account.session.history,
+                "limits": options["limits"] or account.last.limits,
+            }
+        started = await self._place.start(start_message(problem, options | {"files": files or None}))
+        return started, [*telling.ranges(started), *telling.notes([*notes, *started.warnings])]
+
+    async def check_problem(self, problem: Source) -> str:
+        started, lines = await self._start(lambda: self._folders.problem(problem))
+        await self._place.delete(started.session_id)
+        count = counted(sum(len(each.rows or [0]) for each in started.variables), "variable")
+        return telling.reply([f"{started.name} can be solved. It has {count}, and these objectives:", *lines])
+
+    async def _begin(self, read: Callable[[], Problem], **options: Any) -> str:
+        started, lines = await self._start(read, **options)
+        account = await self._answering.account(started.session_id)
+        first = f'Session "{started.session_id}" has started on {started.name}. Its objectives:'
+        return telling.reply([first, *lines, *telling.standing(account)])
+
+    async def start(
+        self,
+        problem: Source,
+        questions: Questions = "amounts",
+        limits: Limits = None,
+        reuse: Reuse = "",
+        decided_by: Who = "",
+    ) -> str:
+        """Start deciding on a model, and get the first question. check_problem describes the format."""
+        options = {"questions": questions, "limits": limits, "reuse": reuse, "decided_by": decided_by}
+        return await self._begin(lambda: self._folders.problem(problem), **options)
+
+    async def start_pick(
+        self,
+        table: Table,
+        minimize: Annotated[list[str] | None, Field(description="Columns where lower is better.")] = None,
+        maximize: Annotated[list[str] | None, Field(description="Columns where higher is better.")] = None,
+        grades: Annotated[
+            dict[str, list[str]] | None,
+            Field(description="Columns of words, each with its words, worst first."),
+        ] = None,
+        sheet: str | None = None,
+        questions: Questions = "choices",
+        reuse: Reuse = "",
+        decided_by: Who = "",
+    ) -> str:
+        """Start choosing one row of a table, with no model, and get the first question.
+
+        For options that are in no file, use `start` with an inline table and a `one_of` variable.
+        """
+        criteria = criteria_of(minimize or [], maximize or [], grades or {})
+        options = {"questions": questions, "limits": None, "reuse": reuse, "decided_by": decided_by}
+        return await self._begin(
+            lambda: problem_of(self._columns(table, sheet), criteria, PurePath(table).stem), **options
+        )

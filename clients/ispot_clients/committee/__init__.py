@@ -1,0 +1,1 @@
+"""A committee: a session for each member, and one report on their compromise."""

@@ -1,0 +1,64 @@
+"""A committee's report, as one HTML page."""
+
+from datetime import UTC, datetime
+
+from ispot_clients.committee.minutes import REGRET, Minutes
+from ispot_clients.report import page, panels
+from ispot_clients.report.markup import card, tag
+from ispot_clients.report.plots import Mark, front_chart, gauge
+from ispot_protocol.errors import some
+from ispot_protocol.records import Transcript
+
+
+def as_html(minutes: Minutes, any_member: Transcript) -> str:
+    session, found, words = minutes.session, minutes.found, minutes.words
+    facts = {
+        "Date": page.dated(datetime.now(UTC)),
+        "Decided by": some((each.name for each in found.members if each.choice), most=50),
+        "Data": page.sources(any_member),
+    }
+    opening = tag(
+        "section.card.lead",
+        tag("h2", minutes.recommendation),
+        (tag("p", remark) for remark in minutes.remarks),
+        page.facts(facts),
+    )
+    chosen = [each for each in found.members if each.choice]
+    marks = [Mark("front", values) for values in session.front]
+    marks += [Mark("now", found.point.objectives, found.point.name)] if found.point else []
+    marks += [
+        Mark("side", each.choice.objectives, each.name, str(number))
+        for number, each in enumerate(chosen, 1)
+        if each.choice
+    ]
+    key = ", ".join(f"{number} {each.name}" for number, each in enumerate(chosen, 1))
+    chart = front_chart(words, marks, {"now": "The compromise", "side": key}) if chosen else None
+    outcome = found.point and [
+        card(
+            "Outcome",
+            tag("div.gauges", (gauge(words, *each, None) for each in found.point.objectives.items())),
+        ),
+        None
+        if found.point.name and not session.variables[1:]
+        else card("The plan", panels.plan_of(session.variables, found.point, "The xlsx file has all of it.")),
+    ]
+    tables = (
+        minutes.choices(),
+        minutes.costs(),
+        minutes.limits(),
+        minutes.agreements(),
+        minutes.differences(),
+    )
+    notes = [
+        "Each member answered in a session of their own, which shows no one else's answers.",
+        REGRET,
+        *session.warnings,
+    ]
+    sections = [
+        opening,
+        outcome,
+        map(panels.section, tables),
+        card("Among the possible solutions", chart) if chart else None,
+        card("Method", (tag("p.small", note) for note in notes)),
+    ]
+    return page.document(session, "committee report", sections)

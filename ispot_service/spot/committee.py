@@ -1,0 +1,118 @@
+"""The compromise between several sessions on one problem."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ispot_protocol.committee import Compromise, Stance
+from ispot_protocol.errors import IspotError, some
+from ispot_protocol.messages import Point, Values
+from ispot_protocol.options import Options
+from ispot_protocol.wording import Wording
+from ispot_service.frontier import reaching
+from ispot_service.frontier.front import Front
+from ispot_service.frontier.points import ParetoPoint
+from ispot_service.modeling.numeric import Array
+from ispot_service.spot import limits
+from ispot_service.spot.adaptive import evidence, recall
+from ispot_service.spot.adaptive.method import Adaptive
+from ispot_service.spot.minimax import least_worst
+from ispot_service.spot.state import decode
+from ispot_service.spot.turn import Turn
+
+_MOST_PASSED_OVER = 12
+
+
+class _Member:
+    def __init__(self, whole: Front, name: str, options: Options, stored: str) -> None:
+        if options.mode == "classic":
+            raise IspotError(
+                "invalid_options", f"members: {name}'s session is classic, and keeps no answers."
+            )
+        turn = Turn(whole, options, decode(stored), "")
+        self.name, self.state, self.front = name, turn.state, turn.front
+        self.is_finished = self.state.asked is None
+        known = self.state.evidence
+        has_answers = known.comparisons or any(rate.value is not None for rate in known.rates)
+        self.choice = self.state.point if self.is_finished or has_answers else None
+        if not (self.choice and whole.conflicting):
+            return
+        if not has_answers:  # all that is known is that they took this point, and none of the others
+            others = [each.values for each in self.front.sample if each is not self.choice]
+            known.comparisons = recall.taken_over(
+                self.choice.values, others[:: len(others) // _MOST_PASSED_OVER + 1]
+            )
+        now = Adaptive(turn).now
+        self._belief = now.belief
+        self.choice = self.choice if self.is_finished else self.front.vetted(now.best)
+
+    def regrets(self, values: Array) -> Array:
+        assert self.choice
+        z = self.front.z
+        return self._belief.regrets(z(self.choice.values), z(values), evidence.corners_of(self.front))
+
+
+def compromise(whole: Front, sessions: Iterable[tuple[str, Options, str]]) -> Compromise:
+    """Each session is a member's name, its options and its state."""
+    members = [_Member(whole, *each) for each in sessions]
+    voices = [member for member in members if member.choice]
+    front = whole.framed(np.min([member.front.span for member in members], axis=0))
+    known = [
+        point for member in members for point in (member.choice or member.state.point, *member.state.shown)
+    ]
+    levels = np.min([front.signed(member.state.limits) for member in members], axis=0)
+    point, is_proven, clash = None, False, ""
+    if (inside := reaching.meeting(front, levels, known)) is None:
+        clash = _clash(front, members, levels)
+    elif voices:
+        front = front.within(levels, inside) if np.isfinite(levels).any() else front
+        if front.conflicting:
+            inside = least_worst(front, lambda values: _regrets(voices, values), [inside, *known])
+        point, is_proven = front.proven(inside)
+    regrets = {
+        member: max(float(member.regrets(point.values[None])[0]), 0.0) if front.conflicting else 0.0
+        for member in voices
+        if point
+    }
+    ranges = front.objective_infos([each.values for each in (*known, *filter(None, [point]))])
+
+    def presented(shown: ParetoPoint | None) -> Point | None:
+        if shown is None:
+            return None
+        bare = front.present(shown, members[0].state.primary)
+        return bare.model_copy(update={"text": Wording(ranges).described(bare)})
+
+    stances = [
+        Stance(
+            name=member.name,
+            finished=member.is_finished,
+            questions=member.state.questions,
+            limits=member.state.limits,
+            choice=presented(member.choice),
+            regret=regrets.get(member),
+        )
+        for member in members
+    ]
+    return Compromise(
+        point=presented(point),
+        clash=clash,
+        optimality="global" if is_proven else "local",
+        members=stances,
+        ranges=ranges,
+    )
+
+
+def _regrets(members: Sequence[_Member], values: Array) -> Array:
+    return np.column_stack([member.regrets(values) for member in members])
+
+
+def _clash(front: Front, members: Sequence[_Member], levels: Array) -> str:
+    words, named = Wording(front.objective_infos()), front.named(levels)
+    reachable = reaching.clash(front, levels)
+    clashing: Values = {front.names[j]: named[front.names[j]] for j in reachable}
+    owners = (
+        f"{some(member.name for member in members if member.state.limits.get(name) == limit)} set "
+        f"{words.limit(name, limit)}."
+        for name, limit in clashing.items()
+    )
+    return " ".join([*owners, limits.why_not(front, clashing, reachable)])

@@ -1,0 +1,200 @@
+"""The compromise of simulated members, against closed forms and exhaustive search."""
+
+import itertools
+import json
+import re
+import signal
+import subprocess
+
+import numpy as np
+import openpyxl
+import pytest
+
+from ispot_clients import Command, decide
+from ispot_protocol import SessionStarted
+from tests.clients.test_terminal import PLANT
+from tests.support.dialogues import Recorded, problem
+from tests.support.servers import ISPOT, Server, free_port, ispot
+
+PARABOLAS = problem({"x": (0, 1)}, {"cost": "100*x^2", "waste": "100*(1 - x)^2"})
+
+
+def regrets(utilities, values):
+    """Of each member at each point of a whole front (points, objectives), all minimised."""
+    gains = np.array([utility(values.T) for utility in utilities])
+    losses = gains.max(axis=1, keepdims=True) - gains
+    corners = [np.lexsort((values.sum(axis=1), column))[0] for column in values.T]
+    return losses / losses[:, corners].mean(axis=1, keepdims=True)
+
+
+def member(server, document, name, utility=None, hooks=None, **options):
+    dm = Recorded(utility and (lambda named: utility(list(named.values()))), **hooks or {})
+    decide(document, dm, server=server.url, options=options)
+    started = dm.of("session_started")[0]
+    return {"name": name, "session_id": started.session_id, "token": started.token}
+
+
+def compromise(server, members):
+    status, found = server.http("POST", "/v1/compromise", {"members": members})
+    assert status == 200, found
+    return found
+
+
+def paying(price):
+    return lambda f: -f[0] - price * f[1]
+
+
+def exponential(*weights):
+    return lambda f: -sum(weight * np.exp(each / 40) for weight, each in zip(weights, f, strict=True))
+
+
+def check_against(server, document, front, utilities, slack):
+    members = [member(server, document, f"M{k}", utility) for k, utility in enumerate(utilities)]
+    found = compromise(server, members)
+    table = regrets(utilities, np.vstack([front, list(found["point"]["objectives"].values())]))
+    assert table[:, -1].max() <= table.max(axis=0).min() + slack
+    assert [each["regret"] for each in found["members"]] == pytest.approx(table[:, -1], abs=0.01, rel=0.2)
+    return found
+
+
+def test_on_a_curve(server):
+    x = np.linspace(0, 1, 2001)
+    front = 100 * np.column_stack([x**2, (1 - x) ** 2])
+    found = check_against(server, PARABOLAS, front, [paying(9), paying(2), exponential(2, 1)], 0.02)
+    assert found["optimality"] == "global"
+    assert found["members"][0]["choice"]["variables"]["x"] == pytest.approx(0.9, abs=0.01)
+
+
+def test_on_a_plane_where_the_answer_is_no_vertex(server):
+    document = problem(
+        dict.fromkeys("xyz", (0, 100)), {"a": "x", "b": "y", "c": "z"}, {"all": "x + y + z == 200"}
+    )
+    grid = np.array([(x, y, 200 - x - y) for x in range(101) for y in range(100 - x, 101)], dtype=float)
+    utilities = [exponential(3, 1, 1), exponential(1, 4, 1), exponential(1, 1, 2)]
+    members = [member(server, document, f"M{k}", utility) for k, utility in enumerate(utilities)]
+    point = list(compromise(server, members)["point"]["objectives"].values())
+    worst = regrets(utilities, np.vstack([grid, point])).max(axis=0)
+    assert sum(point) == pytest.approx(200) and worst[-1] <= worst.min() + 0.02
+
+
+def test_a_row_that_no_member_and_no_weighted_sum_would_pick(server):
+    rows = np.array([[0, 100], [20, 92], [55, 56], [90, 21], [100, 0]], dtype=float)
+    table = {"name": list("ABCDE"), "a": rows[:, 0], "b": rows[:, 1]}
+    document = problem({"row": {"one_of": "t"}}, {"a": "row.a", "b": "row.b"}, tables={"t": table})
+    assert check_against(server, document, rows, [paying(3), paying(0.3)], 0)["point"]["name"] == "C"
+
+
+def test_in_whole_numbers(server):
+    a, b = np.random.default_rng(1).integers(1, 20, (2, 10)).astype(float)
+    document = problem(
+        {"x": {"over": "t", "type": "binary"}},
+        {"a": "t.a @ x", "b": "t.b @ (1 - x)"},
+        tables={"t": {"a": a, "b": b}},
+    )
+    plans = np.array(list(itertools.product((0, 1), repeat=10)))
+    check_against(
+        server,
+        document,
+        np.column_stack([plans @ a, (1 - plans) @ b]),
+        [exponential(4, 1), exponential(1, 3)],
+        0.02,
+    )
+
+
+def test_limits_hold_or_their_clash_is_shown(server):
+    keen, thrifty = (
+        member(server, PARABOLAS, "Keen", paying(9)),
+        member(server, PARABOLAS, "Thrifty", paying(1), limits={"cost": 30}),
+    )
+    assert compromise(server, [keen, thrifty])["point"]["objectives"]["cost"] == pytest.approx(30, abs=0.01)
+    strict = member(server, PARABOLAS, "Strict", paying(1), limits={"waste": 4})
+    found = compromise(server, [keen, thrifty, strict])
+    assert found["point"] is None and all(each["choice"] for each in found["members"])
+    assert found["clash"].startswith("Thrifty set cost at most 30. Strict set waste at most 4.")
+    assert "cost can reach 64" in found["clash"]
+
+
+def test_who_accepted_without_answering_still_counts(server):
+    content = member(server, PARABOLAS, "Content", hooks={"rates": lambda *_: Command.ACCEPT})
+    assert (
+        0.55
+        < compromise(server, [content, member(server, PARABOLAS, "Keen", paying(9))])["point"]["variables"][
+            "x"
+        ]
+        < 0.85
+    )
+
+
+def test_the_route_needs_a_key_every_token_and_one_problem(tmp_path):
+    key = "k" * 16
+    with Server(f"sqlite:///{tmp_path}/s.db", api_keys=key) as server:
+
+        def begun(example):
+            start = {"type": "start_session", "problem": example}
+            started = server.http("POST", "/v1/sessions", start, key=key)[1]["messages"][0]
+            return {"name": example, "session_id": started["session_id"], "token": started["token"]}
+
+        def asked(*members, key=key):
+            return server.http("POST", "/v1/compromise", {"members": members}, key=key)
+
+        one, two, other = begun("vans"), begun("vans"), begun("sakawa-1980")
+        assert asked(one, two)[1]["point"] is None
+        assert asked(one, two, key=None)[0] == 401
+        assert asked(one, two | {"token": one["token"]})[0] == 404
+        assert [asked(*members)[0] for members in ((one, one), (one, other), ())] == [400] * 3
+
+
+def hosting(*words):
+    process = subprocess.Popen([*ISPOT, "committee", *map(str, words)], stdout=subprocess.PIPE, text=True)
+    shown = "".join(itertools.takewhile(lambda line: "same links" not in line, process.stdout))
+    return process, re.findall(r"(.*)\n(http://.*)/#(\w+)\.(\S+)", shown)
+
+
+def answer(link, price):
+    _, address, session, token = link
+    started = SessionStarted(session_id=session, token=token, primary="", objectives=[])
+    dm = Recorded(f"-cost - {price}*waste")
+    decide(started, dm, server=address)
+    return dm
+
+
+def test_the_commands_across_a_restart(tmp_path):
+    (tmp_path / "plant.toml").write_text(PLANT)
+    port, hostile = free_port(), "<b>[red]Treasurer"
+    process, links = hosting("start", tmp_path / "plant.toml", "Chair", hostile, "--port", port)
+    with process:
+        try:
+            assert [name for name, *_ in links] == ["Chair", hostile]
+            answer(links[0], 4)
+            assert "Chair has finished. 1 of 2" in next(line for line in process.stdout if line.strip())
+        finally:
+            process.kill()
+    assert re.search(
+        r"Chair +finished\s+<b>\[red\]Treasurer +has not begun", ispot("committee", "status").stdout
+    )
+    early = ispot("committee", "report", "-o", tmp_path / "plan.xlsx").stdout
+    assert "provisional" in early
+    assert openpyxl.load_workbook(tmp_path / "plan.xlsx")["decision"]["B2"].value == pytest.approx(
+        0.8, abs=0.01
+    )
+    process, again = hosting("links", "--port", port)
+    with process:
+        try:
+            assert again == links
+            assert not answer(links[1], 0.25).of("session_started")[0].history
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0
+    ispot("committee", "report", "-o", tmp_path / "found.json")
+    found = json.loads((tmp_path / "found.json").read_text())
+    # They mirror each other. Each loses as 0.3^2 at the middle, and as (0.2^2 + 0.8^2) / 2 at the corners.
+    assert list(found["point"]["variables"].values()) == pytest.approx([0.5], abs=0.02)
+    assert [each["regret"] for each in found["members"]] == pytest.approx([0.09 / 0.34] * 2, rel=0.15)
+    ispot("committee", "report", cwd=tmp_path)
+    page = next(tmp_path.glob("committee-*.html")).read_text()
+    assert "Where they differ" in page and "&lt;b&gt;[red]Treasurer" in page and "<b>" not in page
+
+
+def test_members_need_distinct_names():
+    refused = ispot("committee", "start", "vans", "Chair", " chair")
+    assert (refused.returncode, refused.stderr) == (2, "error: members: 'chair' is named twice.\n")
