@@ -52,7 +52,8 @@ def outcome(server, problem, regrets, kind, rng):
         decide(problem, dm, server=server.url)
         started = dm.of("session_started")[0]
         members.append({"name": kind, "session_id": started.session_id, "token": started.token})
-    found = server.http("POST", "/v1/compromise", {"members": members})[1]
+    status, found = server.http("POST", "/v1/compromise", {"members": members})
+    assert status == 200, server.log[-3000:]
     true = [regret(found["point"]["objectives"]) for regret in regrets]
     return np.array([true, [each["regret"] for each in found["members"]]])
 

@@ -44,12 +44,14 @@ class _Member:
             )
         now = Adaptive(turn).now
         self._belief = now.belief
+        # The same for all members, whatever part of the front each has come to see.
+        self._corners = self.front.z(whole.ideal + whole.span * evidence.corners_of(whole))
         self.choice = self.choice if self.is_finished else self.front.vetted(now.best)
 
     def regrets(self, values: Array) -> Array:
         assert self.choice
         z = self.front.z
-        return self._belief.regrets(z(self.choice.values), z(values), evidence.corners_of(self.front))
+        return self._belief.regrets(z(self.choice.values), z(values), self._corners)
 
 
 def compromise(whole: Front, sessions: Iterable[tuple[str, Options, str]]) -> Compromise:

@@ -55,7 +55,7 @@ class _Pool:
 
     def mix(self) -> tuple[Array, Array, float]:
         """The values of the best mix of the points, each DM's weight, and its largest regret."""
-        table = np.minimum(self.table, 1e3)
+        table = self.table
         count, members = table.shape
         solved = linprog(
             np.append(np.zeros(count), 1.0),
@@ -65,6 +65,9 @@ class _Pool:
             b_eq=[1.0],
             bounds=[(0, None)] * count + [(None, None)],
         )
+        if not solved.success:
+            best = int(table.max(axis=1).argmin())
+            return self.points[best].values, np.eye(members)[table[best].argmax()], float(table[best].max())
         values = solved.x[:-1] @ np.array([point.values for point in self.points])
         return values, -solved.ineqlin.marginals, float(solved.fun)
 

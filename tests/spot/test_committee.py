@@ -65,6 +65,12 @@ def test_on_a_curve(server):
     assert found["members"][0]["choice"]["variables"]["x"] == pytest.approx(0.9, abs=0.01)
 
 
+def test_members_who_look_at_parts_of_different_size_are_measured_alike(server):
+    x = np.linspace(0.02, 1, 4001)
+    document = problem({"x": (0.02, 1)}, {"size": "x", "stress": "1/x"})
+    check_against(server, document, np.column_stack([x, 1 / x]), [paying(0.5), paying(0.002)], 0.03)
+
+
 def test_on_a_plane_where_the_answer_is_no_vertex(server):
     document = problem(
         dict.fromkeys("xyz", (0, 100)), {"a": "x", "b": "y", "c": "z"}, {"all": "x + y + z == 200"}

@@ -15,6 +15,8 @@ _SAMPLES = 256
 _MORE_SAMPLES = 2048
 _FEWEST_THAT_COUNT = 50
 _LEAST_UNIT = 0.02
+_REGRETS = (-0.2, 5.0)
+"""A sample's regret counts within these bounds, or one wild sample would set the mean."""
 _NODES = 0.5 + np.sqrt(0.15) * np.array([-1, 0, 1])  # three-point Gauss quadrature on [0, 1]
 _NODE_WEIGHTS = np.array([5, 8, 5]) / 18
 
@@ -156,7 +158,7 @@ class Belief:
         """The mean regret of each target. Unlike a gain it is not damped, so two DMs' compare."""
         losses = self._losses(best, np.vstack([corners, targets]))
         unit = np.maximum(losses[:, : len(corners)].mean(axis=1, keepdims=True), _LEAST_UNIT)
-        regrets: Array = self.weights @ (losses[:, len(corners) :] / unit)
+        regrets: Array = self.weights @ np.clip(losses[:, len(corners) :] / unit, *_REGRETS)
         return regrets
 
     def proxy_at(self, z: Array) -> Proxy:
