@@ -4,9 +4,11 @@ import json
 import logging
 import math
 import os
+import shutil
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import pytest
 from distributed import Client
@@ -121,6 +123,12 @@ def test_interruptions_waste_no_evaluation_and_no_answer(tmp_path):
     best = found(last := Counted(), dm=(confirming := Recorded(UTILITY)), journal=path)
     assert len(calls + last.calls) == len(set(calls + last.calls)) == 240
     assert len(confirming.answers) == 1 and best.variables["x"] == pytest.approx(0.8, abs=0.03)
+
+
+def test_a_released_journal_opens_whole(tmp_path):
+    shutil.copy(Path(__file__).parent.parent / "fixtures" / "journal-2.jsonl", tmp_path / "runs")
+    best = found(function := Counted(), journal=tmp_path / "runs", budget=30)
+    assert len(function.calls) == 6 and best.result.questions <= 2
 
 
 def test_calls_under_way_at_an_interrupt_are_kept(tmp_path):

@@ -3,6 +3,7 @@
 import itertools
 import json
 import re
+import shutil
 import signal
 import subprocess
 
@@ -12,7 +13,9 @@ import pytest
 
 from ispot_clients import Command, decide
 from ispot_protocol import SessionStarted
+from ispot_service.server.settings import data_folder
 from tests.clients.test_terminal import PLANT
+from tests.sessions.test_durability import FIXTURES, restore
 from tests.support.dialogues import Recorded, problem
 from tests.support.servers import ISPOT, Server, free_port, ispot
 
@@ -199,6 +202,20 @@ def test_the_commands_across_a_restart(tmp_path):
     ispot("committee", "report", cwd=tmp_path)
     page = next(tmp_path.glob("committee-*.html")).read_text()
     assert "Where they differ" in page and "&lt;b&gt;[red]Treasurer" in page and "<b>" not in page
+
+
+def test_a_released_committee_opens_whole(tmp_path):
+    store = f"sqlite:///{tmp_path / 'sessions.db'}"
+    restore(store, FIXTURES / "store-2-steered.sql")
+    (folder := data_folder() / "committees").mkdir(parents=True)
+    shutil.copy(FIXTURES / "roster-2.json", folder)
+    assert ispot("committee", "report", "--store", store, "-o", tmp_path / "found.json").returncode == 0
+    found = json.loads((tmp_path / "found.json").read_text())
+    assert [(each["name"], each["finished"]) for each in found["members"]] == [
+        ("Chair", False),
+        ("Treasurer", True),
+    ]
+    assert found["point"]["objectives"]["f1"] <= found["members"][0]["limits"]["f1"]
 
 
 def test_members_need_distinct_names():
