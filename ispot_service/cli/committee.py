@@ -5,6 +5,8 @@ import contextlib
 from argparse import Namespace
 from pathlib import Path
 
+from rich.console import Group
+
 from ispot_clients.committee import report as reporting
 from ispot_clients.committee.minutes import Minutes
 from ispot_clients.committee.roster import Roster, Rosters, checked_names
@@ -12,7 +14,6 @@ from ispot_clients.files.loading import load_problem
 from ispot_clients.files.text import noting_files
 from ispot_clients.place import Place, link
 from ispot_clients.report import sheets
-from ispot_clients.terminal import views
 from ispot_clients.terminal.screen import Screen, table, text
 from ispot_protocol.committee import Committee, Compromise, Member
 from ispot_protocol.errors import IspotError
@@ -142,7 +143,11 @@ def report(arguments: Namespace) -> None:
     roster, found, first = asyncio.run(_compromise(arguments))
     path, minutes = Path(arguments.output or f"committee-{roster.id}.html"), Minutes(first.session, found)
     Screen().show(
-        *map(views.section, (minutes.choices(), minutes.costs(), minutes.limits())),
+        *(
+            Group(text(each.title, "bold"), table(each.headers, each.rows))
+            for each in (minutes.choices(), minutes.costs(), minutes.limits())
+            if each.rows
+        ),
         text(minutes.recommendation, "bold"),
         " ".join(minutes.remarks),
     )

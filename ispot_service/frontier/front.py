@@ -18,6 +18,7 @@ from ispot_service.modeling.numeric import Array
 from ispot_service.solvers.proxy import Proxy
 
 _DUST = 1e-9
+_SLOW_SIZE = 20_000
 
 
 class Front(ABC):
@@ -155,6 +156,11 @@ class Front(ABC):
     @abstractmethod
     def size(self) -> int:
         """How many variables it has, as a measure of the memory that it takes."""
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a point takes seconds to find."""
+        return self.size > _SLOW_SIZE
 
     @property
     def landmarks(self) -> list[ParetoPoint]:

@@ -21,6 +21,7 @@ class ListedFront(DiscreteFront):
     """A point's x is its row's number."""
 
     is_global = has_proven_ideal = True
+    is_slow = False
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)

@@ -153,6 +153,10 @@ class WholeFront(DiscreteFront):
     def size(self) -> int:
         return self.model.size
 
+    @property
+    def is_slow(self) -> bool:
+        return self._is_hard or super().is_slow
+
     def _ranked(self, proxy: Proxy, more: Sequence[ParetoPoint]) -> list[ParetoPoint]:
         pool = [*filter(self.is_within, [*more, *self._found]), *self.sample]
         order = np.argsort(proxy.loss(self.z(np.array([point.values for point in pool]))), kind="stable")

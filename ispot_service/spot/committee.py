@@ -76,7 +76,7 @@ def compromise(whole: Front, sessions: Iterable[tuple[str, Options, str]]) -> Co
         for member in voices
         if point
     }
-    ranges = front.objective_infos([each.values for each in (*known, *filter(None, [point]))])
+    ranges = whole.objective_infos([each.values for each in (*known, *filter(None, [point]))])
 
     def presented(shown: ParetoPoint | None) -> Point | None:
         if shown is None:

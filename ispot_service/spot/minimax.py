@@ -1,10 +1,12 @@
 """The Pareto point whose largest regret is least, among several DMs.
 
 Column generation: a linear program mixes the points found so far. Its prices weigh the DMs, and the best
-point for that weighted regret is found next. On a convex front the final mix is the answer. Elsewhere it says
-where to look, and points that no weights favour are sought around it.
+point for that weighted regret is found next. On a convex front the final mix is the answer. Elsewhere the
+best point may be one that no weights favour, and a search in the gaps follows.
 """
 
+import heapq
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -18,7 +20,13 @@ from ispot_service.solvers.proxy import LEAST_SLOPE, Proxy
 
 Regrets = Callable[[Array], Array]
 """From objective values (points, objectives) to each DM's regret (points, DMs)."""
-_MOST_ROUNDS, _MOST_STEPS = 30, 6
+_MOST_ROUNDS, _MOST_BOXES = 30, 80
+_FEW = 4
+"""Of either, where a solve is slow."""
+_STEPS = (1e-3, 0.1)
+"""In z: the least and the most by which a new box leaves a point out."""
+_CAUTION = 0.9
+"""A proxy only stands in for the weighted regret, so a box's true best may be lower by this factor."""
 _SETTLED = 1e-5
 """A round that could lessen the regret by no more is the last."""
 _PROBE = 0.03
@@ -87,38 +95,48 @@ def least_worst(front: Front, regrets: Regrets, known: Sequence[ParetoPoint]) ->
     """At least one of the `known` points must lie within the front's limits."""
     pool = _Pool(front, regrets)
     pool.add([*known, *front.sample])
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_FEW if front.is_slow else _MOST_ROUNDS):
         values, weights, bound = pool.mix()
         near = pool.points[int((pool.table @ weights).argmin())]
-        proxies = [_proxy(front, regrets, weights, centre) for centre in (values, near.values)]
-        for proxy in proxies:
+        for centre in (near.values, values)[: 1 if front.is_slow else 2]:
+            proxy = _proxy(front, regrets, weights, centre)
             pool.add([front.best_for(proxy, near, known), *front.contenders(proxy)])
         if (pool.table @ weights).min() > bound - _SETTLED:
             break
-    values = pool.mix()[0]
-    if front.is_global and not front.is_discrete:
+    values, weights, _ = pool.mix()
+    if front.is_discrete or not front.is_global:
+        _search_the_gaps(front, regrets, weights, pool)
+        values = values if front.is_discrete else pool.mix()[0]
+        pool.add(front.constrained(j, values, pool.best, known) for j in front.conflicting[:_FEW])
+    else:
         pool.add([reaching.located(front, values, pool.points)])
-        return pool.best
-    pool.add(front.constrained(j, values, pool.best, known) for j in front.conflicting)
-    for _ in range(_MOST_STEPS):
-        best = pool.best
-        pool.add(_around(front, regrets, best, values, pool.points))
-        if pool.best is best:
-            break
     return pool.best
 
 
-def _around(
-    front: Front, regrets: Regrets, point: ParetoPoint, mixed: Array, known: Sequence[ParetoPoint]
-) -> Iterable[ParetoPoint | None]:
-    """Where a front has gaps: the points that a worst-off DM would step to, and those towards the mix."""
-    (own,) = regrets(point.values[None])
-    shares = np.exp(10 * (own - own.max()) / max(own.max(), 1e-9))
-    proxy = _proxy(front, regrets, shares / shares.sum(), point.values)
-    yield from front.challengers(proxy, point, ())
-    yield front.best_for(Proxy(proxy.slopes, np.full(front.count, 12.0), front.z(mixed)), point, known)
-    for j in front.conflicting:
-        if front.is_discrete:
-            yield front.neighbour(point, j, known)
-        else:
-            yield front.constrained(j, (point.values + mixed) / 2, point, known)
+def _search_the_gaps(front: Front, regrets: Regrets, weights: Array, pool: _Pool) -> None:
+    """Branch and bound over boxes of objective values, the most promising first.
+
+    No point's largest regret is below its weighted one, so a box whose best is too high is done with. In any
+    other, a point that beats the box's best must be better than it in some objective: each makes a new box.
+    """
+    order, tried = itertools.count(), set[bytes]()
+    boxes = [(-np.inf, next(order), front.limits)]
+    while boxes and len(tried) < (_FEW if front.is_slow else _MOST_BOXES):
+        bound, _, levels = heapq.heappop(boxes)
+        best = pool.best
+        if bound >= regrets(best.values[None]).max() or levels.tobytes() in tried:
+            continue
+        tried.add(levels.tobytes())
+        if (inside := reaching.meeting(front, levels, pool.points)) is None:
+            continue
+        box, proxy = front.within(levels, inside), _proxy(front, regrets, weights, best.values)
+        found = box.best_for(proxy, inside) or inside
+        pool.add([inside, found, *box.contenders(proxy)])
+        own, least = regrets(np.array([found.values, pool.best.values]))
+        # The worst-off DM must gain the difference, and at these slopes no smaller step would do.
+        stepped = regrets((found.values + _PROBE * front.span)[None])[0]
+        slope = max(float((stepped - own)[own.argmax()]) / _PROBE, 1e-9)
+        step = np.clip((own.max() - least.max()) / slope, *_STEPS) * front.span
+        for j in (j for j in front.conflicting if found.values[j] - step[j] >= front.ideal[j]):
+            narrower = np.where(np.arange(front.count) == j, found.values - step, levels)
+            heapq.heappush(boxes, (_CAUTION * float(own @ weights), next(order), narrower))

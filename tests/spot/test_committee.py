@@ -12,8 +12,10 @@ import openpyxl
 import pytest
 
 from ispot_clients import Command, decide
-from ispot_protocol import SessionStarted
+from ispot_protocol import Options, SessionStarted
+from ispot_service.frontier.kinds import front_of
 from ispot_service.server.settings import data_folder
+from ispot_service.spot.minimax import least_worst
 from tests.clients.test_terminal import PLANT
 from tests.sessions.test_durability import FIXTURES, restore
 from tests.support.dialogues import Recorded, problem
@@ -108,6 +110,28 @@ def test_in_whole_numbers(server):
         [exponential(4, 1), exponential(1, 3)],
         0.02,
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_finds_what_trying_every_plan_does(seed):
+    rng, plans = np.random.default_rng(seed), np.array(list(itertools.product((0, 1), repeat=12)))
+    gains, outlay = rng.integers(0, 50, (3, 12)), rng.integers(10, 50, 12)
+    document = problem(
+        {"x": {"over": "t", "type": "binary"}},
+        {name: f"-(t.{name} @ x)" for name in "abc"},
+        {"budget": "t.outlay @ x <= 150"},
+        tables={"t": dict(zip("abc", gains, strict=True)) | {"outlay": outlay}},
+    )
+    every = -(plans @ gains.T)[plans @ outlay <= 150]
+    utilities = [lambda f, w=w: -w @ f for w in 0.8 * np.eye(3) + 0.2 * rng.random((3, 3))]
+    best = np.array([utility(every.T).max() for utility in utilities])
+
+    def lost(values):
+        return (best - np.column_stack([utility(values.T) for utility in utilities])) / 100
+
+    front = front_of(document, Options()).framed(None)
+    found = least_worst(front, lost, [front.balanced])
+    assert lost(found.values[None]).max() == pytest.approx(lost(every).max(axis=1).min(), abs=0.003)
 
 
 def test_limits_hold_or_their_clash_is_shown(server):

@@ -143,9 +143,10 @@ def _on_a_variable(variable: VariableInfo, choices: dict[str, Point]) -> Iterato
     disputed = sorted((row for row in rows if spreads[row] > _SAME * largest), key=lambda row: -spreads[row])
     settled = {row: max(values.values()) for row, values in rows.items() if spreads[row] <= _SAME * largest}
     yield from ((True, row) for row in _settled(variable, title, settled, len(rows)))
-    for row in disputed[:_MOST_DIFFERENCES]:
+    most = len(disputed) if len(disputed) < 2 * _MOST_DIFFERENCES else _MOST_DIFFERENCES
+    for row in disputed[:most]:
         yield False, [f"{title}: {row}" if row else title, _dispute(variable, rows[row])]
-    if rest := disputed[_MOST_DIFFERENCES:]:
+    if rest := disputed[most:]:
         yield False, [f"{title}: {len(rest):,} more", some(rest)]
 
 

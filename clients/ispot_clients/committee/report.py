@@ -58,7 +58,7 @@ def as_html(minutes: Minutes, any_member: Transcript) -> str:
         opening,
         outcome,
         map(panels.section, tables),
-        card("Among the possible solutions", chart) if chart else None,
+        card("Among the possible solutions", tag("div.members", chart)) if chart else None,
         card("Method", (tag("p.small", note) for note in notes)),
     ]
     return page.document(session, "committee report", sections)

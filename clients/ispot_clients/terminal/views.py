@@ -116,7 +116,7 @@ def _sparks(values: list[float]) -> str:
     return "".join((_SPARKS[round(7 * (each - low) / height)] if each else " ") * width for each in means)
 
 
-def section(shown: Section) -> RenderableType | None:
+def _section(shown: Section) -> RenderableType | None:
     return table([shown.title, *shown.headers[1:]], shown.rows) if shown.rows else None
 
 
@@ -130,6 +130,6 @@ def result(account: Account, rest: str) -> list[RenderableType | None]:
     return [
         point(account.words, "Preferred solution", account.point, account.last.limits),
         *([] if account.runners_up else variables(account.session.variables, account.point, rest)),
-        *map(section, (account.closest_rivals(), account.next_steps(), account.easings())),
+        *map(_section, (account.closest_rivals(), account.next_steps(), account.easings())),
         Group(*closing),
     ]
