@@ -68,9 +68,9 @@ class Account:
             if chance < 0.025
             else f"about {5 * round(20 * chance)}%"
         )
-        sentence = (
-            f"{verdict}: by the answers, the chance is {odds} that nothing else suits noticeably better."
-        )
+        found = " that was found" * bool(self.result and self.result.optimality == "local")
+        sentence = f"{verdict}: by the answers, the chance is {odds} that nothing else{found} suits "
+        sentence += "noticeably better."
         if favourite:
             changes = self.words.changes(self.point.objectives, favourite.objectives)
             sentence += f" They point to {favourite.name or 'another solution'}, with {changes}."

@@ -9,6 +9,11 @@ from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import SessionStarted
 from ispot_protocol.records import Messages, SessionList, SessionSummary
 
+_ELSEWHERE = (
+    "That session was started elsewhere, and its token is not here. Open it where it was started: "
+    "with the same --server, or without one."
+)
+
 
 class Place(NamedTuple):
     remote: Remote
@@ -19,7 +24,13 @@ class Place(NamedTuple):
         return await asyncio.to_thread(self.remote.call, method, path, token, body)
 
     async def call(self, method: str, session: str, route: str = "", body: str | None = None) -> bytes:
-        return await self.http(method, f"/v1/sessions/{session}{route}", self.bookmarks.token(session), body)
+        token = self.bookmarks.token(session)
+        try:
+            return await self.http(method, f"/v1/sessions/{session}{route}", token, body)
+        except IspotError as error:
+            if error.code != "unknown_session" or token:
+                raise
+            raise IspotError(error.code, _ELSEWHERE) from None
 
     async def read(self, kind: type[Record], session: str, route: str = "") -> Record:
         return self.remote.read(kind, await self.call("GET", session, route))
@@ -37,9 +48,7 @@ class Place(NamedTuple):
     def token_for_a_link(self, session: str) -> str:
         if token := self.bookmarks.token(session):
             return token
-        raise IspotError(
-            "unknown_session", "That session was started elsewhere, and only its token makes a link."
-        )
+        raise IspotError("unknown_session", _ELSEWHERE)
 
     async def summaries(self) -> list[SessionSummary]:
         return self.remote.read(SessionList, await self.http("GET", "/v1/sessions")).sessions

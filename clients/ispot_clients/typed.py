@@ -7,6 +7,7 @@ from ispot_clients.numerals import readings, tidy
 from ispot_protocol.amounts import significant
 from ispot_protocol.errors import some
 from ispot_protocol.messages import ObjectiveInfo
+from ispot_protocol.wording import Wording
 
 _MULTIPLES = {"k": 1e3, "thousand": 1e3, "M": 1e6, "million": 1e6, "bn": 1e9, "billion": 1e9}
 
@@ -38,6 +39,22 @@ def parse_level(typed: str, objective: ObjectiveInfo) -> float:
     return min(
         _readings(typed, objective.unit, 0.0)[0],
         key=lambda value: abs(math.log(abs(value) or 1.0) - math.log(usual)),
+    )
+
+
+def objective_named(typed: str, words: Wording) -> str:
+    """By its name or label, or by a part that only one has."""
+    wanted = typed.casefold().removesuffix(" is").strip()
+    spellings = {
+        name: (name.casefold(), words.label(name).casefold(), words.heading(name).casefold())
+        for name in words.objectives
+    }
+    for fits in (str.__eq__, str.__contains__):
+        found = [name for name, each in spellings.items() if any(fits(spelling, wanted) for spelling in each)]
+        if len(found) == 1:
+            return found[0]
+    raise ValueError(
+        f"Which objective is '{typed[:40]}'? They are {some(map(words.noun, words.objectives), most=20)}."
     )
 
 

@@ -92,12 +92,31 @@ def _add_command(commands: Any, name: str, handler: str, summary: str) -> argpar
     return added
 
 
+def _add_columns(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("for a table of options")
+    command.set_defaults(criteria=[])
+    for flag, metavar, text in (
+        ("minimize", "COLUMN", "lower is better; without these flags, you are asked"),
+        ("maximize", "COLUMN", "higher is better; you pay in the column that is named first"),
+        ("grades", "COLUMN=WORST,...,BEST", "a column of words, such as Safety=Fair,Good,Best"),
+    ):
+        group.add_argument(
+            f"--{flag}", dest="criteria", action="append", type=_tagged(flag), metavar=metavar, help=text
+        )
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    group.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="where the numbers leave it open"
+    )
+    group.add_argument("--encoding", metavar="NAME", help="of a CSV file that is not Unicode")
+
+
 def _add_committee(committee: argparse.ArgumentParser) -> None:
     command = functools.partial(_add_command, committee.add_subparsers(metavar="STEP", required=True))
     start = command("start", "committee:invite", "give each member a link of their own")
-    start.add_argument("problem", metavar="PROBLEM", help=_PROBLEM)
+    start.add_argument("problem", metavar="PROBLEM", help=f"{_PROBLEM}; or a table to pick a row of")
     start.add_argument("members", nargs="+", metavar="MEMBER", help="their names")
     start.set_defaults(reuse=None)
+    _add_columns(start)
     _add_fields(start, "session options", Options, ["questions", "limits", "primary", "solver"])
     links = command("links", "committee:invite", "print the links again, and serve them")
     status = command("status", "committee:status", "show who has finished")
@@ -130,18 +149,7 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "run:run", "decide in the terminal")
     pick = command("pick", "pick:pick", "choose one row of a spreadsheet, with no problem file")
     pick.add_argument("table", metavar="TABLE", help="a CSV or xlsx file, with an alternative in each row")
-    pick.set_defaults(criteria=[])
-    for flag, metavar, text in (
-        ("minimize", "COLUMN", "lower is better; without these flags, you are asked"),
-        ("maximize", "COLUMN", "higher is better; you pay in the column that is named first"),
-        ("grades", "COLUMN=WORST,...,BEST", "a column of words, such as Safety=Fair,Good,Best"),
-    ):
-        pick.add_argument(
-            f"--{flag}", dest="criteria", action="append", type=_tagged(flag), metavar=metavar, help=text
-        )
-    pick.add_argument("--sheet", metavar="NAME", help="of a workbook")
-    pick.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="where the numbers leave it open")
-    pick.add_argument("--encoding", metavar="NAME", help="of a CSV file that is not Unicode")
+    _add_columns(pick)
     _add_place(pick)
     _add_fields(
         pick,

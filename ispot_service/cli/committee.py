@@ -8,12 +8,14 @@ from pathlib import Path
 from rich.console import Group
 
 from ispot_clients.committee import report as reporting
-from ispot_clients.committee.minutes import Minutes
+from ispot_clients.committee.minutes import REGRET, Minutes
 from ispot_clients.committee.roster import Roster, Rosters, checked_names
-from ispot_clients.files.loading import load_problem
+from ispot_clients.files.loading import TABLE_ENDINGS, load_problem
 from ispot_clients.files.text import noting_files
 from ispot_clients.place import Place, link
 from ispot_clients.report import sheets
+from ispot_clients.terminal.keyboard import Keyboard
+from ispot_clients.terminal.person import Quit
 from ispot_clients.terminal.screen import Screen, table, text
 from ispot_protocol.committee import Committee, Compromise, Member
 from ispot_protocol.errors import IspotError
@@ -21,6 +23,7 @@ from ispot_protocol.messages import PresentPoint, parse_server_message
 from ispot_protocol.records import Transcript
 from ispot_protocol.wording import counted
 from ispot_service.cli.hosting import backstage, guest_settings, hosting, reach
+from ispot_service.cli.pick import picking
 from ispot_service.cli.places import command_for, faults_of, open_place
 from ispot_service.cli.serve import stop_signal
 from ispot_service.cli.sessions import write
@@ -29,6 +32,10 @@ from ispot_service.server.settings import data_folder
 
 _POLL_SECONDS = 2.0
 _FINISHED = "finished"
+_TERMS = (
+    "A committee decides this. Each member finds their own choice; the compromise weighs all alike, and "
+    "keeps every member's limits."
+)
 
 
 def _rosters(place: Place) -> Rosters:
@@ -36,38 +43,53 @@ def _rosters(place: Place) -> Rosters:
 
 
 def invite(arguments: Namespace) -> None:
-    asyncio.run(_invite(arguments, Screen()))
+    with contextlib.suppress(Quit):
+        asyncio.run(_invite(arguments, Screen()))
 
 
 async def _invite(arguments: Namespace, screen: Screen) -> None:
-    settings = None if arguments.server else guest_settings(arguments)
-    async with open_place(backstage(settings) if settings else arguments) as place:
-        roster = (
-            await _form(arguments, place) if "problem" in arguments else _rosters(place).find(arguments.id)
+    if arguments.server:
+        async with open_place(arguments) as place:
+            _show_links(arguments, screen, await _roster(arguments, screen, place), place.remote.address)
+        return
+    settings = guest_settings(arguments)
+    # The port first: if it is in use, no second committee may come to pass for the latest.
+    async with hosting(settings) as address, open_place(backstage(settings)) as place:
+        roster = await _roster(arguments, screen, place)
+        stop, again = stop_signal(), command_for(arguments, "committee links", roster.id)
+        _show_links(arguments, screen, roster, address)
+        screen.show(
+            reach(settings), "Keep this running while they answer. Ctrl-C stops it, and keeps all answers."
         )
-        if settings is None:
-            _show_links(arguments, screen, roster, place.remote.address)
-            return
-        await _states(place, roster)  # or the links might be of another store
-        stop = stop_signal()
-        async with hosting(settings) as address:
-            _show_links(arguments, screen, roster, address)
-            again = command_for(arguments, "committee links", roster.id)
-            screen.show(
-                reach(settings),
-                "Keep this running while they answer. Ctrl-C stops it, and keeps all answers.",
-            )
-            screen.line(f"To serve the same links again: {again}\n")
-            await _watch(screen, place, roster, stop)
+        screen.line(f"To serve the same links again: {again}\n")
+        await _watch(screen, place, roster, stop)
 
 
-async def _form(arguments: Namespace, place: Place) -> Roster:
+async def _roster(arguments: Namespace, screen: Screen, place: Place) -> Roster:
+    if "problem" in arguments:
+        return await _form(arguments, screen, place)
+    roster = _rosters(place).find(arguments.id)
+    await _states(place, roster)  # or the links might be of another store
+    return roster
+
+
+async def _form(arguments: Namespace, screen: Screen, place: Place) -> Roster:
     names, members = checked_names(arguments.members), list[Member]()
+    is_table = Path(arguments.problem).suffix.lower() in TABLE_ENDINGS
+    if arguments.criteria and not is_table:
+        raise IspotError("invalid_options", "--minimize, --maximize and --grades are for a table of options.")
     with noting_files() as files:
-        problem = load_problem(arguments.problem)
+        problem = (
+            await picking(arguments, Path(arguments.problem), screen, Keyboard())
+            if is_table
+            else load_problem(arguments.problem)
+        )
+    problem = problem.model_copy(update={"description": f"{problem.description} {_TERMS}".lstrip()})
     try:
         for name in names:
-            start = await opening(arguments, problem, files, decided_by=name)
+            start = await opening(
+                arguments, problem, files, decided_by=name, questions="choices" if is_table else "amounts"
+            )
             with faults_of(arguments.problem):
                 started = await place.start(start)
             members.append(Member(name=name, session_id=started.session_id, token=started.token))
@@ -135,7 +157,7 @@ def status(arguments: Namespace) -> None:
     )
 
 
-def report(arguments: Namespace) -> None:
+def report(arguments: Namespace) -> int:
     if arguments.output and Path(arguments.output).suffix.lower() not in (".html", ".json", ".xlsx"):
         raise IspotError(
             "invalid_options", f"{arguments.output}: should end in .html, .json or, for the plan, .xlsx."
@@ -150,6 +172,7 @@ def report(arguments: Namespace) -> None:
         ),
         text(minutes.recommendation, "bold"),
         " ".join(minutes.remarks),
+        text(REGRET, "dim") if found.point else None,
     )
     if path.suffix.lower() == ".html":
         write(path, reporting.as_html(minutes, first).encode(), first)
@@ -158,8 +181,7 @@ def report(arguments: Namespace) -> None:
     elif found.point:
         current = PresentPoint(iteration=0, point=found.point)
         write(path, sheets.as_xlsx(first.model_copy(update={"current": current})), first)
-    if found.clash or (not found.point and path.suffix.lower() == ".xlsx"):
-        raise IspotError("infeasible", "There is no compromise yet.")
+    return int(found.point is None)
 
 
 async def _compromise(arguments: Namespace) -> tuple[Roster, Compromise, Transcript]:

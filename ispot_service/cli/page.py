@@ -90,8 +90,11 @@ async def _view(request: web.Request, header: Header) -> web.Response:
         )
         token = look_token(header.token_hash)
         own = json.dumps({"look_token": token, "may_answer": request.headers.get(TOKEN) != token})
-        data = f'{{"session":{started},"current":{point},"last":{last},"why":{why},{own[1:]}'.encode()
-        return await sessions.runner.do(Chore(view.render, data, len(data) <= 4 * SHORT_BYTES, header.owner))
+        data = f'{{"session":{started},"current":{point},"last":{last},"why":{why},'
+        data += f'"options":{header.options},{own[1:]}'
+        return await sessions.runner.do(
+            Chore(view.render, data.encode(), len(data) <= 4 * SHORT_BYTES, header.owner)
+        )
 
     return web.json_response(body=await while_wanted(request[LINE], rendered()))
 

@@ -1,5 +1,6 @@
 """`ispot pick`: choose a row of a table, with no problem file."""
 
+import functools
 import shlex
 from argparse import Namespace
 from pathlib import Path
@@ -23,29 +24,28 @@ def pick(arguments: Namespace) -> None:
         raise problem_error(
             str(path), f"is a problem file, not a table. Try: ispot run {shlex.quote(str(path))}"
         )
+    hold_session(arguments, functools.partial(picking, arguments, path), str(path), "choices")
+
+
+async def picking(arguments: Namespace, path: Path, screen: Screen, keyboard: Keyboard) -> Problem:
+    """The problem of choosing a row. Where no flag names the columns that matter, the person is asked."""
     source = TableFile(
         file=str(path), sheet=arguments.sheet, decimal=arguments.decimal, encoding=arguments.encoding
     )
-
-    async def problem(screen: Screen, keyboard: Keyboard) -> Problem:
-        columns = read_table(path.stem, source, read_bytes(path))
-        criteria = [_criterion(flag, value) for flag, value in arguments.criteria]
-        if not criteria:
-            screen.stop_waiting()
-            criteria = await ask_criteria(columns, screen, keyboard)
-            screen.line(
-                f"\nNext time: {shlex.join(['ispot', 'pick', str(path), *map(_flag, criteria)])}", "dim"
-            )
-        # One flag may list several columns, unless the commas are part of a header.
-        criteria = [
-            each.model_copy(update={"column": column.strip()})
-            for each in criteria
-            for column in ([each.column] if each.column in columns else each.column.split(","))
-        ]
-        with faults_of(str(path)):
-            return problem_of(columns, criteria, path.stem.encode(errors="replace").decode())
-
-    hold_session(arguments, problem, str(path), "choices")
+    columns = read_table(path.stem, source, read_bytes(path))
+    criteria = [_criterion(flag, value) for flag, value in arguments.criteria]
+    if not criteria:
+        screen.stop_waiting()
+        criteria = await ask_criteria(columns, screen, keyboard)
+        screen.line(f"\nNext time: {shlex.join(['ispot', 'pick', str(path), *map(_flag, criteria)])}", "dim")
+    # One flag may list several columns, unless the commas are part of a header.
+    criteria = [
+        each.model_copy(update={"column": column.strip()})
+        for each in criteria
+        for column in ([each.column] if each.column in columns else each.column.split(","))
+    ]
+    with faults_of(str(path)):
+        return problem_of(columns, criteria, path.stem.encode(errors="replace").decode())
 
 
 def _criterion(flag: str, value: str) -> Criterion:

@@ -78,6 +78,8 @@ async def _decide(
                     await Driver(person, place.remote, start).run()
             else:
                 session = await place.find(arguments.resume, unfinished_first=True)
+                if place.is_shared:
+                    await place.call("GET", session)  # for a refusal that names the cause
                 resume = ResumeSession(session_id=session, token=place.bookmarks.token(session))
                 await Driver(person, place.remote, resume).run()
     finally:

@@ -28,10 +28,10 @@ async def _share(arguments: Namespace, screen: Screen) -> None:
         )
         return
     settings = guest_settings(arguments)
-    async with open_place(backstage(settings)) as place:
-        session, token = await _session(arguments, place)
-    stop = stop_signal()
-    async with hosting(settings) as address:
+    async with hosting(settings) as address:  # first, so that a port in use leaves no session behind
+        async with open_place(backstage(settings)) as place:
+            session, token = await _session(arguments, place)
+        stop = stop_signal()
         screen.say("Whoever opens this link can answer for the session:")
         screen.line(f"\n{link(address, session, token)}\n", "bold")
         screen.say("With this one, anyone can look, but not answer:")

@@ -95,10 +95,9 @@ class Wording:
         if span <= max(1e-9 * abs(value), 1e-300) and span <= 1e-6:
             return significant(value, 6)
         finest = min(_FINEST * span, apart / 5 if apart > 5e-6 * span else math.inf)
-        is_short = span < 200 and value != round(value) and value == round(value, 2)  # as a table's cell is
-        return against(
-            value, min(finest, 0.1 if value == round(value, 1) else 0.01) if is_short else finest, 1
-        )
+        # A short decimal, as a table's cell or a sum of some is, keeps its digits.
+        places = next((k for k in range(3) if math.isclose(value, round(value, k), rel_tol=1e-13)), 0)
+        return against(value, min(finest, 10.0**-places) if places and span < 200 else finest, 1)
 
     def value(self, name: str, value: float, apart: float = 0.0) -> str:
         return with_unit(self.number(name, value, apart), self.unit(name))

@@ -114,6 +114,14 @@ async def test_tables_links_large_models_and_mistakes(tmp_path, server):
         assert "Did you mean 'Area'" in await ask(
             "start_pick", table="flats.csv", maximize=["Aera"], fails=True
         )
+        assert "no argument 'minimise'" in await ask("start_pick", table="flats.csv", minimise=[], fails=True)
+        wanted = {"table": "flats.csv", "minimize": ["rent"], "grades": {"Light": ["Fair", "Good", "Best"]}}
+        session = session_in(await ask("start_pick", limits={"rent": 1000}, **wanted))
+        limited = await ask("set_limits", session=session, limits={"Light": "good", "Rent (€)": "1,100"})
+        assert "rent at most 1100 € and light at least Good" in limited and "Park" in limited
+        assert "pydantic" not in await ask(
+            "answer", session=session, request_id="q1", amounts=[-1], fails=True
+        )
         text = await ask("start_pick", table="flats.csv", minimize=["rent"], maximize=["area"])
         assert "Choose Park" in await ask.decide(session_in(text), text, {"rent": 1, "area": -10})
 
@@ -126,7 +134,7 @@ async def test_tables_links_large_models_and_mistakes(tmp_path, server):
         assert "Did you mean 'made'" in await ask(
             "check_problem", problem=example.replace("*made)", "*mdae)"), fails=True
         )
-        assert "supply" in await ask(
+        assert "demand[Ash]" in await ask(
             "check_problem", problem=example.replace("30, 25", "300, 25"), fails=True
         )
 

@@ -79,6 +79,11 @@ def test_kinds_of_variable_levels_and_limits():
     assert 7.8 < best.outputs["Price ($)"] <= 8
 
 
+def test_a_small_budget_tries_each_variable_over_its_whole_range():
+    found(function := Counted(), budget=16)
+    assert sorted(int(8 * x) for x, _ in function.calls[:8]) == list(range(8))
+
+
 def test_a_small_space_is_used_up_and_no_more():
     function = Counted(lambda k: (k, (10 - k) ** 2))
     best = found(function, {"k": {"lower": 0, "upper": 10, "type": "integer"}}, Recorded("-6*cost - waste"))

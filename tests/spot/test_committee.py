@@ -198,6 +198,8 @@ def test_the_commands_across_a_restart(tmp_path):
     with process:
         try:
             assert [name for name, *_ in links] == ["Chair", hostile]
+            twice = ispot("committee", "start", tmp_path / "plant.toml", "Chair", "Clerk", "--port", port)
+            assert "in use" in twice.stderr  # and it must leave no committee to pass for the latest
             answer(links[0], 4)
             assert "Chair has finished. 1 of 2" in next(line for line in process.stdout if line.strip())
         finally:
@@ -226,6 +228,17 @@ def test_the_commands_across_a_restart(tmp_path):
     ispot("committee", "report", cwd=tmp_path)
     page = next(tmp_path.glob("committee-*.html")).read_text()
     assert "Where they differ" in page and "&lt;b&gt;[red]Treasurer" in page and "<b>" not in page
+
+
+def test_a_table_needs_no_problem_file_and_each_page_names_its_member(server, tmp_path):
+    (tmp_path / "flats.csv").write_text("Flat,Rent,Area\nMill,900,50\nQuay,1400,95\nPark,1100,75\n")
+    flags = ["--minimize", "rent", "--maximize", "area", "--server", server.url]
+    shown = ispot("committee", "start", tmp_path / "flats.csv", "Chair", "Clerk", *flags).stdout
+    session, token = re.findall(r"#(\w+)\.(\S+)", shown)[1]
+    view = server.http("GET", f"/v1/sessions/{session}/view", token=token)[1]
+    assert (
+        view["description"].startswith("Answers of Clerk. A committee decides") and "A or B" in view["html"]
+    )
 
 
 def test_a_released_committee_opens_whole(tmp_path):

@@ -10,6 +10,7 @@ from ispot_clients.agents import telling
 from ispot_clients.agents.folders import Folders
 from ispot_clients.place import Place, link
 from ispot_clients.report import files
+from ispot_clients.typed import objective_named, parse_level
 from ispot_protocol.errors import IspotError, some
 from ispot_protocol.history import questions
 from ispot_protocol.messages import (
@@ -37,7 +38,7 @@ from ispot_protocol.records import Messages, Sensitivity, Transcript
 from ispot_protocol.tokens import digest, look_token
 from ispot_protocol.validation import Finite
 
-Session = Annotated[str, Field(description="Its id, or the start of it.", min_length=1)]
+Session = Annotated[str, Field(description="Its id, the start of it, or latest.", min_length=1)]
 _SIDES: dict[str, Preference] = {"a": "current", "b": "candidate", "equal": "equal"}
 _MOST_SESSIONS = 10
 
@@ -55,7 +56,7 @@ class Answering:
     async def _id(self, session: str) -> str:
         is_own = session.isascii() and session.isalnum() and self._place.bookmarks.token(session)
         try:
-            return session if is_own else await self._place.find(session)
+            return session if is_own else await self._place.find("" if session == "latest" else session)
         except IspotError as error:
             raise IspotError(error.code, error.message.replace("`ispot sessions`", "`status`")) from None
 
@@ -127,11 +128,21 @@ class Answering:
         self,
         session: Session,
         limits: Annotated[
-            dict[str, Finite | None], Field(description="By objective's name; null lifts one.")
+            dict[str, Finite | str | None],
+            Field(description="By objective: a number or a grade; null lifts one."),
         ],
     ) -> str:
         """Set the worst acceptable value of some objectives, at any time. Those not named stay."""
-        return await self._send(await self.account(session), SetLimits(limits=limits))
+        account, levels = await self.account(session), dict[str, float | None]()
+        try:
+            for written, level in limits.items():
+                name = objective_named(written, account.words)
+                levels[name] = (
+                    parse_level(level, account.words.objectives[name]) if isinstance(level, str) else level
+                )
+        except ValueError as complaint:
+            raise IspotError("invalid_answer", f"limits: {complaint}") from None
+        return await self._send(account, SetLimits(limits=levels))
 
     async def undo(self, session: Session) -> str:
         """Take back the last answer, limit or steering."""

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ispot_clients.files.loading import in_any_case, read_problem
+from ispot_clients.files.loading import TABLE_ENDINGS, in_any_case, read_problem
 from ispot_clients.files.text import read_bytes
 from ispot_protocol.bundled import example, example_files
 from ispot_protocol.errors import IspotError, problem_error, some
 from ispot_protocol.problem import Problem
 
-_ENDINGS = (".toml", ".json", ".csv", ".tsv", ".xlsx")
 _MOST_LISTED = 30
 
 
@@ -23,11 +22,13 @@ class Folders:
             if not root.is_dir():
                 raise IspotError("invalid_options", f"{written}: is no folder.")
 
+    def _holds(self, path: Path) -> bool:
+        return "\0" not in str(path) and any(map(Path(os.path.realpath(path)).is_relative_to, self.roots))
+
     def _inside(self, path: Path, written: str) -> Path:
         """With links followed. What lies outside gets one answer, whether or not it exists."""
-        real = Path(os.path.realpath(path)) if "\0" not in str(path) else None
-        if real and any(real.is_relative_to(root) for root in self.roots):
-            return real
+        if self._holds(path):
+            return Path(os.path.realpath(path))
         cure = (
             f"Use a file under {some(map(str, self.roots))}."
             if self.roots
@@ -52,7 +53,7 @@ class Folders:
             path.name if root == self.roots[0] else str(path)
             for root in self.roots
             for path in sorted(root.glob("*"))
-            if path.suffix.lower() in _ENDINGS
+            if path.suffix.lower() in (*TABLE_ENDINGS, ".toml", ".json") and self._holds(path)
         ]
         files = f"The folders hold {some(names, _MOST_LISTED)}. " if names else ""
         return f"{files}The examples are {some(example_files(), _MOST_LISTED)}."
@@ -68,7 +69,7 @@ class Folders:
         if given in example_files():
             return example(given)
         path = self._found(given)
-        if path.suffix.lower() in _ENDINGS[2:]:
+        if path.suffix.lower() in TABLE_ENDINGS:
             raise problem_error(
                 given, "is a table. Use check_table and start_pick, or name it under [tables]."
             )

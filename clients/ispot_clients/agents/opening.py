@@ -3,19 +3,19 @@
 import asyncio
 from collections.abc import Callable
 from pathlib import PurePath
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from ispot_clients.agents import telling
 from ispot_clients.agents.answering import Answering
 from ispot_clients.agents.folders import Folders
-from ispot_clients.criteria import Columns, criteria_of, describe, naming, problem_of
+from ispot_clients.criteria import Columns, criteria_of, naming, problem_of
 from ispot_clients.driver import start_message
 from ispot_clients.files.tables import read_table
 from ispot_clients.files.text import collecting_notes, noting_files
 from ispot_clients.place import Place
-from ispot_protocol.errors import some
+from ispot_protocol.errors import problem_error, some
 from ispot_protocol.messages import SessionStarted
 from ispot_protocol.options import Style
 from ispot_protocol.problem import Problem, TableFile
@@ -29,10 +29,13 @@ Table = Annotated[str, Field(description="The path of a CSV or xlsx file with an
 Questions = Annotated[
     Style, Field(description="amounts: what is an improvement worth? choices: only A or B.")
 ]
-Limits = Annotated[dict[str, float] | None, Field(description="The worst acceptable value, by objective.")]
+Limits = Annotated[
+    dict[str, float] | None, Field(description="The worst acceptable value, by objective's name.")
+]
 Reuse = Annotated[
     str, Field(description="An earlier session on the same objectives, whose answers still hold.")
 ]
+Decimal = Annotated[Literal[".", ","] | None, Field(description="The mark, where numbers leave it open.")]
 Who = Annotated[str, Field(description="Whose preferences these are, for the report.")]
 
 
@@ -40,18 +43,24 @@ class Opening:
     def __init__(self, place: Place, folders: Folders, answering: Answering) -> None:
         self._place, self._folders, self._answering = place, folders, answering
 
-    def _columns(self, table: str, sheet: str | None) -> Columns:
-        return read_table(PurePath(table).stem, TableFile(file=table, sheet=sheet), self._folders.read(table))
+    def _columns(self, table: str, sheet: str | None, decimal: Decimal) -> Columns:
+        if PurePath(table).suffix.lower() in (".toml", ".json"):
+            raise problem_error(table, "is a problem file. Use check_problem and start.")
+        return read_table(
+            PurePath(table).stem,
+            TableFile(file=table, sheet=sheet, decimal=decimal),
+            self._folders.read(table),
+        )
 
-    async def check_table(self, table: Table, sheet: str | None = None) -> str:
+    async def check_table(self, table: Table, sheet: str | None = None, decimal: Decimal = None) -> str:
         """See a table's columns as ISPOT reads them, and which rows it leaves out."""
         with collecting_notes() as notes:
-            columns = await asyncio.to_thread(self._columns, table, sheet)
+            columns = await asyncio.to_thread(self._columns, table, sheet, decimal)
         rows, names = counted(len(next(iter(columns.values()))), "row"), naming(columns)
         return telling.reply(
             [
                 f"{rows}, named by {some(names)}." if names else f"{rows}, numbered.",
-                *telling.columns([describe(*each) for each in columns.items()]),
+                *telling.columns(columns),
                 *telling.notes(notes),
             ]
         )
@@ -61,9 +70,10 @@ class Opening:
             problem = await asyncio.to_thread(read)
         if earlier := options.pop("reuse", ""):
             account = await self._answering.account(earlier)
+            kept = {name: limit for name, limit in account.last.limits.items() if name in problem.objectives}
             options |= {
                 "history": account.session.history,
-                "limits": options["limits"] or account.last.limits,
+                "limits": options["limits"] or kept,
             }
         started = await self._place.start(start_message(problem, options | {"files": files or None}))
         return started, [*telling.ranges(started), *telling.notes([*notes, *started.warnings])]
@@ -102,7 +112,9 @@ class Opening:
             Field(description="Columns of words, each with its words, worst first."),
         ] = None,
         sheet: str | None = None,
+        decimal: Decimal = None,
         questions: Questions = "choices",
+        limits: Limits = None,
         reuse: Reuse = "",
         decided_by: Who = "",
     ) -> str:
@@ -111,7 +123,8 @@ class Opening:
         For options that are in no file, use `start` with an inline table and a `one_of` variable.
         """
         criteria = criteria_of(minimize or [], maximize or [], grades or {})
-        options = {"questions": questions, "limits": None, "reuse": reuse, "decided_by": decided_by}
+        options = {"questions": questions, "limits": limits, "reuse": reuse, "decided_by": decided_by}
         return await self._begin(
-            lambda: problem_of(self._columns(table, sheet), criteria, PurePath(table).stem), **options
+            lambda: problem_of(self._columns(table, sheet, decimal), criteria, PurePath(table).stem),
+            **options,
         )

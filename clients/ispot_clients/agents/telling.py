@@ -1,14 +1,15 @@
 """A session in plain sentences, short however large its model."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 from ispot_clients import plan
 from ispot_clients.account import Account, Section
+from ispot_clients.criteria import Columns, describe
 from ispot_protocol.amounts import significant
 from ispot_protocol.errors import some
 from ispot_protocol.messages import ConfirmImprovement, Request, RequestMrs, SessionStarted
-from ispot_protocol.records import Column
-from ispot_protocol.wording import Wording, capital, printable, progress
+from ispot_protocol.wording import Wording, capital, counted, printable, progress
 
 _LONGEST_LINE, _LONGEST_NOTE = 1500, 300
 _MOST_NOTES, _MOST_COLUMNS, _PLAN_ROWS = 6, 40, 30
@@ -30,15 +31,20 @@ def notes(given: Sequence[str]) -> Iterator[str]:
         yield f"And {len(given) - _MOST_NOTES:,} more notes."
 
 
-def columns(described: Sequence[Column]) -> Iterator[str]:
-    for column in described[:_MOST_COLUMNS]:
+def columns(table: Columns) -> Iterator[str]:
+    for header, cells in itertools.islice(table.items(), _MOST_COLUMNS):
+        column = describe(header, cells)
         if column.least is not None and column.most is not None:
             holds = f"numbers from {significant(column.least, 6)} to {significant(column.most, 6)}"
+            odd = [cell for cell in cells if isinstance(cell, str)]
+            if odd and any(isinstance(cell, float) for cell in cells):
+                holds += f"; not read as numbers: {some(map(repr, dict.fromkeys(odd)), most=3)}"
         else:
             holds = f"the words {some(column.grades, most=12)}" if column.grades else "text"
-        yield cut(f"- {column.header}: {holds}", _LONGEST_NOTE // 2)
-    if described[_MOST_COLUMNS:]:
-        yield f"And {some(column.header for column in described[_MOST_COLUMNS:])}."
+        empty = f"; {cells.count(None):,} empty" if None in cells else ""
+        yield cut(f"- {header}: {holds}{empty}", _LONGEST_NOTE // 2)
+    if rest := list(table)[_MOST_COLUMNS:]:
+        yield f"And {some(rest)}."
 
 
 def ranges(session: SessionStarted) -> Iterator[str]:
@@ -71,7 +77,7 @@ def _question(account: Account, request: Request) -> Iterator[str]:
         for place, pair in enumerate(request.pairs):
             payer = words.new_payer(request.pairs[place - 1].pay, pair.pay) if place else ""
             yield f"{place + 1}. {payer}{' ' * bool(payer)}{words.question(pair)}"
-        yield f"{how} `amounts`: a number for each of these {len(request.pairs)}, or null for can't say."
+        yield f"{how} `amounts`: a list of {counted(len(request.pairs), 'number')}; null is can't say."
     elif isinstance(request, ConfirmImprovement):
         a, b = request.current, request.candidate
         yield words.offer(request)

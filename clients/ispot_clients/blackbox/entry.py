@@ -1,8 +1,10 @@
 """`search`, the public call. What needs the extra is loaded only when it is made."""
 
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -81,9 +83,11 @@ def search(
         target,
         given,
     )
-    if dm is None:
-        with a_person(target) as person:
-            chosen, result = course.run(person)
-    else:
-        chosen, result = course.run(dm)
+    try:
+        with nullcontext(dm) if dm else a_person(target) as who:
+            chosen, result = course.run(who)
+    except (KeyboardInterrupt, SystemExit):
+        if journal is not None:
+            print(f"\nAll so far is kept in {journal}. The same call goes on from there.", file=sys.stderr)
+        raise
     return Found(chosen.arguments, chosen.outputs, result)

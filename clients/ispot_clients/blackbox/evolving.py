@@ -9,12 +9,17 @@ from pymoo.core.population import Population
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.termination import NoTermination
 from pymoo.core.variable import Choice, Integer, Real
+from pymoo.operators.mutation.pm import PM
+from pymoo.operators.mutation.rm import ChoiceRandomMutation
+from pymoo.operators.repair.rounding import RoundingRepair
 
 from ispot_clients.blackbox.journal import Evaluation, Journal
 from ispot_clients.blackbox.space import Arguments, Interval, Listed, Space
 
 Score = Callable[[Evaluation], tuple[list[float], float]]
 """What to minimise, and how far from feasible."""
+_MUTATION = 5
+"""Its distribution index. The usual 20 takes steps too short for a search of few generations."""
 _PATIENCE = 40
 """Generations without a new point, after which a space counts as used up."""
 
@@ -53,6 +58,14 @@ class _Saved(ElementwiseProblem):  # type: ignore[misc]
         out["G"] = [excess]
 
 
+def _at(domain: Interval | Listed, share: float) -> float:
+    if isinstance(domain, Listed):
+        return int(share * len(domain.values))
+    if domain.is_whole:
+        return domain.lower + int(share * (domain.upper - domain.lower + 1))
+    return domain.lower + share * (domain.upper - domain.lower)
+
+
 def evolve(
     space: Space,
     journal: Journal,
@@ -71,7 +84,13 @@ def evolve(
         pop_size=size,
         n_offsprings=batch,
         mating=MixedVariableMating(
-            eliminate_duplicates=MixedVariableDuplicateElimination(), n_max_iterations=5
+            mutation={
+                Real: PM(eta=_MUTATION),
+                Integer: PM(eta=_MUTATION, vtype=float, repair=RoundingRepair()),
+                Choice: ChoiceRandomMutation(),
+            },
+            eliminate_duplicates=MixedVariableDuplicateElimination(),
+            n_max_iterations=5,
         ),
         eliminate_duplicates=False,
         sampling=MixedVariableSampling(),
@@ -86,7 +105,12 @@ def evolve(
         return algorithm.evaluator.eval(problem, known) if len(known) else known
 
     def drawn(number: int) -> Population:
-        return MixedVariableSampling()(problem, number, random_state=algorithm.random_state)
+        """A Latin hypercube, which leaves no part of a variable's range untried."""
+        draw = algorithm.random_state
+        shares = {name: (draw.permutation(number) + draw.random(number)) / number for name in space}
+        return Population.new(
+            X=[{n: _at(each, shares[n][k]) for n, each in space.items()} for k in range(number)]
+        )
 
     algorithm.ask()
     earlier = Population.new(X=[problem.genes(each.arguments) for each in journal.evaluations])

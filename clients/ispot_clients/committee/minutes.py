@@ -49,7 +49,11 @@ class Minutes:
                 else f"It leaves the worst-off least regret: {_share(worst)}, for {who}."
             )
         if self.found.point and any(each.limits for each in members):
-            remarks.append("It meets every member's limits.")
+            barred = [name for name, point in self._choices.items() if self._breaks_a_limit(point)]
+            ruled_out = f", which rule out what {some(barred)} chose" if barred else ""
+            remarks.append(f"It meets every member's limits{ruled_out}.")
+        if self._departs_from_all:
+            remarks.append("To balance their aims, its plan departs from theirs even where they all agree.")
         if self.found.point and self.found.optimality == "local":
             remarks.append(
                 "No solution that was found beats it in everything, but that is not proven of all."
@@ -59,6 +63,25 @@ class Minutes:
                 f"This is provisional: {some(waiting, 50)} {'have' if waiting[1:] else 'has'} not finished."
             )
         return list(filter(None, remarks))
+
+    @property
+    def _departs_from_all(self) -> bool:
+        if not self.found.point or len(self._choices) < 2:
+            return False
+        points = [self.found.point, *self._choices.values()]
+        return any(
+            len(set(theirs)) == 1 and ours != theirs[0]
+            for variable in self.session.variables
+            if variable.type == "binary"
+            for ours, *theirs in zip(*(plan.values_of(variable, point) for point in points), strict=True)
+        )
+
+    def _breaks_a_limit(self, point: Point) -> bool:
+        return any(
+            self.words.change(name, limit, point.objectives[name])[1] == "worse"
+            for member in self.found.members
+            for name, limit in member.limits.items()
+        )
 
     def choices(self) -> Section:
         named = [(self._titled(each), each.choice) for each in self.found.members if each.choice]
@@ -97,7 +120,7 @@ class Minutes:
 
     def agreements(self) -> Section:
         rows = [row for agrees, row in self._points() if agrees]
-        return Section("Where they agree", ["On", "All choose"], rows)
+        return Section("Where they agree", ["On", "In every member's own choice"], rows)
 
     def differences(self) -> Section:
         rows = [row for agrees, row in self._points() if not agrees]
@@ -143,6 +166,13 @@ def _on_a_variable(variable: VariableInfo, choices: dict[str, Point]) -> Iterato
     disputed = sorted((row for row in rows if spreads[row] > _SAME * largest), key=lambda row: -spreads[row])
     settled = {row: max(values.values()) for row, values in rows.items() if spreads[row] <= _SAME * largest}
     yield from ((True, row) for row in _settled(variable, title, settled, len(rows)))
+    if variable.type == "binary":  # the rows on which the same members take the same side go together
+        camps: dict[str, list[str]] = {}
+        for row in disputed:
+            camps.setdefault(_dispute(variable, rows[row]), []).append(row)
+        for camp, named in camps.items():
+            yield False, [f"{title}: {some(named, most=20)}" if variable.rows else title, camp]
+        return
     most = len(disputed) if len(disputed) < 2 * _MOST_DIFFERENCES else _MOST_DIFFERENCES
     for row in disputed[:most]:
         yield False, [f"{title}: {row}" if row else title, _dispute(variable, rows[row])]

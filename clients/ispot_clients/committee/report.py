@@ -21,18 +21,19 @@ def as_html(minutes: Minutes, any_member: Transcript) -> str:
         "section.card.lead",
         tag("h2", minutes.recommendation),
         (tag("p", remark) for remark in minutes.remarks),
+        tag("p.muted.small", REGRET) if found.point else None,
         page.facts(facts),
     )
-    chosen = [each for each in found.members if each.choice]
+    camps: dict[str, list[str]] = {}
+    choices = {each.choice.text: each.choice for each in found.members if each.choice}
+    for member in found.members:
+        if member.choice:
+            camps.setdefault(member.choice.text, []).append(member.name)
     marks = [Mark("front", values) for values in session.front]
     marks += [Mark("now", found.point.objectives, found.point.name)] if found.point else []
-    marks += [
-        Mark("side", each.choice.objectives, each.name, str(number))
-        for number, each in enumerate(chosen, 1)
-        if each.choice
-    ]
-    key = ", ".join(f"{number} {each.name}" for number, each in enumerate(chosen, 1))
-    chart = front_chart(words, marks, {"now": "The compromise", "side": key}) if chosen else None
+    marks += [Mark("side", each.objectives, each.name, str(k)) for k, each in enumerate(choices.values(), 1)]
+    key = "; ".join(f"{number}: {some(names)}" for number, names in enumerate(camps.values(), 1))
+    chart = front_chart(words, marks, {"now": "The compromise", "side": key}) if choices else None
     outcome = found.point and [
         card(
             "Outcome",
@@ -51,7 +52,6 @@ def as_html(minutes: Minutes, any_member: Transcript) -> str:
     )
     notes = [
         "Each member answered in a session of their own, which shows no one else's answers.",
-        REGRET,
         *session.warnings,
     ]
     sections = [

@@ -28,6 +28,7 @@ from ispot_protocol.problem import Problem, TableFile, checked_problem
 from ispot_protocol.records import TableUpload, Upload, UploadedProblem, UploadedTable
 from ispot_protocol.validation import explain
 
+TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("“”„", '"') | dict.fromkeys("\u00a0\u202f\u2009\u3000", " ") | {"−": "-", "\u200b": None}
@@ -49,7 +50,7 @@ def load_problem(source: str | os.PathLike[str]) -> Problem:
         ]
         hint = suggestion(str(source), [*example_files(), *nearby]) or " `ispot examples` lists the examples."
         raise problem_error(str(source), f"there is no such file or example.{hint}")
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods"):
+    if path.suffix.lower() in TABLE_ENDINGS:
         file = shlex.quote(str(source))
         cure = f"To choose a row: ispot pick {file}. To build a model on it: ispot new --table {file}"
         raise problem_error(str(source), f"is a table of data, not a problem file. {cure}")

@@ -1,5 +1,6 @@
 """A person at the terminal, for a Python call that was given no DM."""
 
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ def a_person(server: Server) -> Iterator[Person]:
         try:
             yield Person(audience, Bookmarks(Path(folder), "own"))
         except Quit:
-            raise KeyboardInterrupt from None
+            if hasattr(sys, "ps1"):  # an interpreter's prompt must outlast it
+                raise KeyboardInterrupt from None
+            raise SystemExit("Stopped before a decision.") from None
         finally:
             audience.screen.stop_waiting()

@@ -3,8 +3,7 @@
 import re
 
 from ispot_clients.decision_maker import Command, Instead
-from ispot_clients.typed import parse_level
-from ispot_protocol.errors import some
+from ispot_clients.typed import objective_named, parse_level
 from ispot_protocol.messages import GoOn, Revise, SetLimits, ShowOptions, Values
 from ispot_protocol.wording import Wording
 
@@ -46,7 +45,7 @@ def command(typed: str, words: Wording, limits: Values) -> Instead | None:
     if match := re.fullmatch(
         r"(?:lift(?: the limit on)?|no limits?(?: on)?)(?: (.+))?", typed, re.IGNORECASE
     ):
-        names = [_objective(match[1], words)] if match[1] and match[1].lower() != "all" else list(limits)
+        names = [objective_named(match[1], words)] if match[1] and match[1].lower() != "all" else list(limits)
         if not limits.keys() & names:
             raise ValueError("There is no such limit to lift.")
         return SetLimits(limits=dict.fromkeys(names))
@@ -67,22 +66,9 @@ def example_limit(words: Wording) -> str:
 
 
 def _limit(match: re.Match[str], words: Wording) -> tuple[str, float | None]:
-    name = _objective(match[1], words)
+    name = objective_named(match[1], words)
     if bool(match[2] or match[4]) != (words.objectives[name].sense == "minimize"):
         raise ValueError(
             f"A limit is the worst that you accept, so type: {words.noun(name)} {words.side(name)} …"
         )
     return name, parse_level(match[6], words.objectives[name])
-
-
-def _objective(typed: str, words: Wording) -> str:
-    """By its name or label, or by a part that only one has."""
-    wanted = typed.casefold().removesuffix(" is").strip()
-    spellings = {name: (name.casefold(), words.label(name).casefold()) for name in words.objectives}
-    for fits in (str.__eq__, str.__contains__):
-        found = [name for name, each in spellings.items() if any(fits(spelling, wanted) for spelling in each)]
-        if len(found) == 1:
-            return found[0]
-    raise ValueError(
-        f"Which objective is '{typed[:40]}'? They are {some(map(words.noun, words.objectives), most=20)}."
-    )

@@ -178,7 +178,7 @@ class Person(DecisionMaker):
             return Command.ACCEPT
 
         try:
-            hint = "Enter finishes · more questions · o options · l answers · a limit"
+            hint = "Enter finishes · more asks on · o options · l answers"
             return (
                 Command.ACCEPT
                 if is_over

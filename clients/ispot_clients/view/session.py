@@ -11,8 +11,10 @@ from ispot_clients.view import questions
 from ispot_clients.view.controls import button, field, limit_gauge, steering
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import PreferredSolution, PresentPoint, Request, SessionStarted, Wire
+from ispot_protocol.options import Options
 from ispot_protocol.records import Amount, Sensitivity, Transcript, TypedAmount, View
 from ispot_protocol.validation import explain
+from ispot_protocol.wording import printable
 
 
 class Scene(Wire):
@@ -20,6 +22,7 @@ class Scene(Wire):
     current: PresentPoint
     last: Request | PreferredSolution
     why: Sensitivity | None
+    options: Options
     look_token: str
     may_answer: bool
 
@@ -73,8 +76,10 @@ def render(data: bytes) -> bytes:
         data_over=is_over,
         data_looks=not may_answer,
     )
+    who = scene.options.decided_by
+    description = " ".join(filter(None, [who and f"Answers of {printable(who)}.", session.description]))
     return (
-        View(request_id=last.request_id, title=session.name, description=session.description, html=html)
+        View(request_id=last.request_id, title=session.name, description=description, html=html)
         .model_dump_json()
         .encode()
     )

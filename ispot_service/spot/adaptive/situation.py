@@ -171,6 +171,9 @@ class Situation:
             max(len(self.known.rates) + len(self.known.comparisons), count),
         )
         most = max(round(tuning.TYPICAL_ROUNDS * count) - asked, 0) + count
+        is_a_list = self.front.is_discrete and self.front.is_global
+        if self.state.by_choices and is_a_list:  # in a short one, each rival loses about twice
+            most = min(most, max(2 * len(self.front.sample) - 2 - asked, 1))
         for more in range(least, most):
             if stakes * (so_far / (so_far + more)) ** tuning.STAKES_FALL < self.enough(
                 (asked + more) / count
