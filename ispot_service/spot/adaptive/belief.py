@@ -13,7 +13,9 @@ from ispot_service.spot.adaptive.preferences import features
 
 _SAMPLES = 256
 _MORE_SAMPLES = 2048
-_FEWEST_THAT_COUNT = 50
+_FEWEST_THAT_COUNT, _FEWEST_WITHOUT_A_LEAN = 50, 30
+"""Comparisons rule samples out. Below so many effective ones, more are drawn."""
+_MAY_LEAN = 0.2
 _LEAST_UNIT = 0.02
 _REGRETS = (-0.2, 5.0)
 """A sample's regret counts within these bounds, or one wild sample would set the mean."""
@@ -34,14 +36,22 @@ class Belief:
         samples = _draw_or_recall(rates, _SAMPLES if rates.given else _MORE_SAMPLES)
         self.stated_lean = float(samples.weights @ samples.lean_terms[:, 0])
         """The logarithm of the factor by which the rates, on their own, seem too low."""
-        is_guided = not rates.given and len(comparisons.verdicts) > 2
-        if (
-            is_guided
-            or 1 / (self._adopt(samples, comparisons, current, corners) ** 2).sum() < _FEWEST_THAT_COUNT
-        ):
+
+        def counting(drawn: Samples) -> float:
+            return float(1 / (self._adopt(drawn, comparisons, current, corners) ** 2).sum())
+
+        if not rates.given and len(comparisons.verdicts) > 2:
+            is_enough = False
+        elif samples.weights @ samples.habits.leans > _MAY_LEAN:
+            is_enough = counting(samples) >= _FEWEST_THAT_COUNT
+        else:  # with no lean to learn, fewer will do, and more of the same are cheaper than guided ones
+            is_enough = (
+                counting(samples) >= _FEWEST_WITHOUT_A_LEAN
+                or counting(samples := _draw_or_recall(rates, 4 * _SAMPLES)) >= _FEWEST_THAT_COUNT
+            )
+        if not is_enough:
             guides = guides_for(samples, comparisons) if len(comparisons.verdicts) else None
-            samples = draw(rates, _MORE_SAMPLES, guides)
-            self._adopt(samples, comparisons, current, corners)
+            counting(samples := draw(rates, _MORE_SAMPLES, guides))
         weights, traits = self.weights, samples.habits
         self._mean = (weights @ samples.coefficients.reshape(len(weights), -1)).reshape(self._count, 1, -1)
         self.rate_variance = (
