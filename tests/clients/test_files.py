@@ -281,3 +281,10 @@ def test_desdeo_tensors_whole_numbers_and_data(tmp_path, parts, ideal):
     (tmp_path / "problem.json").write_text(json.dumps(parts))
     front = front_of(load_problem(tmp_path / "problem.json"), Options())
     assert front.named(front.ideal) == pytest.approx(ideal)
+
+
+def test_files_pasted_from_a_chat_keep_their_meaning(tmp_path):
+    (tmp_path / "t.csv").write_text("```csv\nname,cost\nA,1\nB,2\n```\n")
+    model = 'tables.t = "t.csv"\nvariables.row.one_of = "t"\nobjectives.cost.minimize = "row.cost"'
+    (tmp_path / "p.toml").write_text(f"```toml\n{model}\n```")
+    assert load_problem(tmp_path / "p.toml").tables == {"t": {"name": ["A", "B"], "cost": [1, 2]}}

@@ -108,9 +108,16 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     text = whole_characters(text, name).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise problem_error(name, "is not a text file.")
-    return unicodedata.normalize(
-        "NFC", re.sub(r"\r+\n?", lambda m: "\n" * (1 if "\n" in m[0] else len(m[0])), text)
-    )
+    text = re.sub(r"\r+\n?", lambda m: "\n" * (1 if "\n" in m[0] else len(m[0])), text)
+    return unicodedata.normalize("NFC", _unfenced(text))
+
+
+def _unfenced(text: str) -> str:
+    """Without the fence of a chat's code block. The lines keep their numbers."""
+    opening = re.match(r"(\s*)```\w*(?=\n)", text)
+    if opening and text.rstrip().endswith("\n```"):
+        return opening[1] + text[opening.end() :].rstrip().removesuffix("```")
+    return text
 
 
 def whole_characters(text: str, place: str) -> str:
