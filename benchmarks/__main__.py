@@ -1,5 +1,6 @@
 import importlib
 import os
+import subprocess
 import sys
 
 NAMES = [
@@ -21,5 +22,8 @@ NAMES = [
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"No benchmark is named {unknown.pop()}. The benchmarks are {', '.join(NAMES)}.")
-for name in sys.argv[1:] or NAMES:
-    importlib.import_module(f"benchmarks.{name}").main()
+if len(chosen := sys.argv[1:] or NAMES) == 1:
+    importlib.import_module(f"benchmarks.{chosen[0]}").main()
+else:  # a process each, or one's peak memory would hide the next one's
+    for name in chosen:
+        subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)

@@ -19,7 +19,6 @@ from ispot_service.frontier.kinds import front_of
 from ispot_service.sessions.frames import compact
 from ispot_service.sessions.workers.jobs import Done, Job, OnProgress
 from ispot_service.spot import dialogue
-from ispot_service.spot.explanation import explain
 
 _MOST_KEPT = 24
 _MOST_VARIABLES_KEPT = 50_000
@@ -36,6 +35,8 @@ class Engine:
             return None
         history = [Exchange.model_validate(each) for each in json.loads(job.history)]
         if job.task == "sensitivity":
+            from ispot_service.spot.explanation import explain  # not needed for a first question
+
             return Done(job.state, [explain(front, options, job.state, history).model_dump_json()])
         if job.task == "compromise":
             from ispot_service.spot.committee import compromise  # SciPy's optimisers are slow to load
