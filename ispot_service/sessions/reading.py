@@ -14,7 +14,7 @@ from ispot_protocol.messages import (
 )
 from ispot_protocol.tokens import digest
 from ispot_service.sessions.frames import compact
-from ispot_service.sessions.history import inheritance
+from ispot_service.sessions.inheritance import inheritance
 from ispot_service.sessions.workers.jobs import SHORT_BYTES, Chore, Runner
 
 
