@@ -41,7 +41,6 @@ class Account:
         self.session, self.point, self.last = session, point, last
         self.result = last if isinstance(last, PreferredSolution) else None
         self.words, self._why = Wording(last.ranges or session.objectives), why or Sensitivity(shifts=[])
-        self._is_explained = why is not None
 
     @property
     def recommendation(self) -> str:
@@ -58,8 +57,9 @@ class Account:
     def sureness(self) -> str:
         chance, favourite = self._why.confidence, self._why.favourite
         if chance is None:
-            is_open = self._is_explained and self._why.next_steps
-            return "No preference was stated, so another solution may suit better." * bool(is_open)
+            return "No preference was stated, so another solution may suit better." * bool(
+                self._why.next_steps
+            )
         verdict = "Very sure" if chance >= 0.95 else "Fairly sure" if chance >= 0.75 else "Not sure"
         odds = (
             "over 95%"
@@ -87,9 +87,9 @@ class Account:
                 or (name and values != each)
                 for each in seen
             )
-            if is_new and all(self._against(values)[side] != "nothing" for side in (0, 1)):
+            if is_new and "nothing" not in (against := self._against(values)):
                 seen.append(values)
-                rows.append([name or reason[0], *self._against(values), reason[1]])
+                rows.append([name or reason[0], *against, reason[1]])
         return Section(
             "Alternatives turned down",
             ["Alternative", "Would gain", "Would lose", "Why not"],
@@ -142,11 +142,7 @@ class Account:
         return self.result.runners_up if self.result else []
 
     def broken_limit(self, values: Values) -> str:
-        broken = {
-            n: limit
-            for n, limit in self.last.limits.items()
-            if self.words.change(n, limit, values[n])[1] == "worse"
-        }
+        broken = self.words.broken(self.last.limits, values)
         return f"breaks the limit {self.words.limits(broken)}" if broken else ""
 
     def closest_rivals(self) -> Section:

@@ -46,8 +46,13 @@ class Bookmarks:
     def _update(self, session: str, fields: dict[str, Any]) -> None:
         path = self._path(session)
         with contextlib.suppress(OSError):
-            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            fresh = path.with_suffix(".new")
-            fresh.touch(mode=0o600)
-            fresh.write_text(json.dumps(self._read(path) | fields | {"server": self.server}))
-            fresh.replace(path)
+            write_privately(path, json.dumps(self._read(path) | fields | {"server": self.server}))
+
+
+def write_privately(path: Path, text: str) -> None:
+    """Whole or not at all, and for its owner alone, since it holds tokens."""
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    fresh = path.with_suffix(".new")
+    fresh.touch(mode=0o600)
+    fresh.write_text(text, encoding="utf-8")
+    fresh.replace(path)

@@ -32,6 +32,12 @@ def values_of(variable: VariableInfo, point: Point) -> list[float]:
     return [each if abs(each) > dust else 0.0 for each in values]
 
 
+def averaged(values: Sequence[float], stride: int) -> list[float]:
+    """The mean of each run of so many, for a schedule that is too long to draw whole."""
+    runs = (values[first : first + stride] for first in range(0, len(values), stride))
+    return [sum(run) / len(run) for run in runs]
+
+
 def heading(variable: VariableInfo) -> str:
     label = capital(label_of(variable)) if variable.label or variable.name[2:] else variable.name
     return f"{label} ({variable.unit})" if variable.unit else label

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Collection, Mapping
 
-from ispot_protocol.errors import IspotError, suggestion
+from ispot_protocol.errors import IspotError, objective_hint
 from ispot_protocol.formula import Chain, FormulaError, Name, Node, Number, Operation, parse
 from ispot_protocol.functions import ELEMENTARY
 
@@ -30,7 +30,7 @@ def compile_utility(text: str, objectives: Collection[str]) -> Utility:
 def _check(node: Node, objectives: Collection[str]) -> None:
     if isinstance(node, Name):
         if node.text not in objectives and node.text != "pi":
-            hint = suggestion(node.text, objectives) or f" The objectives are {', '.join(objectives)}."
+            hint = objective_hint(node.text, objectives)
             raise FormulaError(node.offset, f"no objective is named '{node.text}'.{hint}")
     elif (
         isinstance(node, Chain | Operation)

@@ -33,7 +33,7 @@ class _Member:
         self.name, self.state, self.front = name, turn.state, turn.front
         self.is_finished = self.state.asked is None
         known = self.state.evidence
-        has_answers = known.comparisons or any(rate.value is not None for rate in known.rates)
+        has_answers = known.has_answers
         self.choice = self.state.point if self.is_finished or has_answers else None
         if not (self.choice and whole.conflicting):
             return

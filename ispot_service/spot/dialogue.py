@@ -86,7 +86,7 @@ def _inherit(turn: Turn, history: list[Exchange]) -> None:
     state = turn.state
     state.evidence = known = recall.evidence_of(turn.front, history)
     state.inherited = len(known.rates), len(known.comparisons)
-    if turn.front.conflicting and (known.comparisons or any(rate.value is not None for rate in known.rates)):
+    if turn.front.conflicting and known.has_answers:
         state.is_checking = True
         state.point = turn.fit_to_show(Adaptive(turn).settle_in().best)
 

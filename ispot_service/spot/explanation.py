@@ -39,7 +39,7 @@ def explain(whole: Front, options: Options, stored: str, history: Sequence[Excha
         state.evidence = recall.evidence_of(front, history[-_LATEST:])
     now = Adaptive(turn).now
     proxy = now.belief.proxy_at(now.z(point))
-    has_answers = state.evidence.comparisons or any(rate.value is not None for rate in state.evidence.rates)
+    has_answers = state.evidence.has_answers
     if not (has_answers or front.is_discrete):
         # With the point's own prices as slopes, the point is the optimum until a rate is changed.
         proxy = Proxy(point.prices * front.span, proxy.curvature, proxy.centre)

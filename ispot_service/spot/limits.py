@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from ispot_protocol.errors import IspotError, suggestion
+from ispot_protocol.errors import IspotError, objective_hint
 from ispot_protocol.messages import Values
 from ispot_protocol.wording import Wording, capital
 from ispot_service.frontier import reaching
@@ -13,7 +13,7 @@ from ispot_service.frontier.points import ParetoPoint
 def require_names(front: Front, mentioned: Iterable[str], code: str, place: str) -> None:
     for name in mentioned:
         if name not in front.names:
-            hint = suggestion(name, front.names) or f" The objectives are {', '.join(front.names)}."
+            hint = objective_hint(name, front.names)
             raise IspotError(code, f"{place}: no objective is named '{name[:100]}'.{hint}")
 
 

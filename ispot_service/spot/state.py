@@ -87,6 +87,11 @@ class Evidence:
     dispute: list[int] = field(default_factory=list)
     """The places in `rates` of a doubted answer and its repeat."""
 
+    @property
+    def has_answers(self) -> bool:
+        """A "can't say" is none."""
+        return bool(self.comparisons) or any(rate.value is not None for rate in self.rates)
+
 
 @dataclass(eq=False)
 class State:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 HTTP_STATUS = {
     "invalid_message": 400,
@@ -68,6 +68,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     near = difflib.get_close_matches(written, by_folded, n=3, cutoff=0.6)
     meant = [other for other in near if _marks(other) == _marks(written)]
     return f" Did you mean '{by_folded[meant[0]]}'?" if meant else ""
+
+
+def objective_hint(name: str, objectives: Collection[str]) -> str:
+    """A closing sentence: the objective that was probably meant, or else all of them."""
+    return suggestion(name, objectives) or f" The objectives are {', '.join(objectives)}."
 
 
 def _marks(name: str) -> list[str]:

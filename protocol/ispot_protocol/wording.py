@@ -194,6 +194,10 @@ class Wording:
     def limits(self, limits: Values) -> str:
         return some((self.limit(*each) for each in limits.items()), most=20)
 
+    def broken(self, limits: Values, values: Values) -> Values:
+        """Those of the limits that these values do not meet."""
+        return {n: limit for n, limit in limits.items() if self.change(n, limit, values[n])[1] == "worse"}
+
     def improvement(self, name: str, step: float) -> str:
         verb = "cut" if self.objectives[name].sense == "minimize" else "raise"
         return f"{verb} {self.noun(name)} by {self.amount(name, step)}"

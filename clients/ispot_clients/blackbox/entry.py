@@ -1,4 +1,4 @@
-"""`search`, the public call. What needs the extra is loaded only when it is made."""
+"""`search`, the public call. Its workings are loaded only when it is made."""
 
 import os
 import sys
@@ -8,9 +8,6 @@ from contextlib import nullcontext
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
-from ispot_clients.blackbox.goals import Goals
-from ispot_clients.blackbox.journal import Journal
-from ispot_clients.blackbox.space import space_of
 from ispot_clients.connection import Server, server_at
 from ispot_clients.decision_maker import DecisionMaker
 from ispot_clients.driver import given_options
@@ -54,7 +51,10 @@ def search(
         raise IspotError(
             "invalid_options", 'search needs the extra of that name: pip install "ispot[search]"'
         )
+    from ispot_clients.blackbox.goals import Goals
+    from ispot_clients.blackbox.journal import Journal
     from ispot_clients.blackbox.searching import Search
+    from ispot_clients.blackbox.space import space_of
     from ispot_clients.terminal.asking import a_person
 
     for name, number, least in (

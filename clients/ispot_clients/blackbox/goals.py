@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ispot_clients.blackbox.space import is_finite
 from ispot_clients.criteria import criteria_of, problem_of
-from ispot_protocol.errors import IspotError, suggestion
+from ispot_protocol.errors import IspotError, objective_hint
 from ispot_protocol.messages import Values
 
 _SIGNS = {"minimize": 1.0, "maximize": -1.0}
@@ -39,5 +39,5 @@ class Goals:
 
     def require_names(self, limits: Values) -> None:
         for name in (name for name in limits if name not in self.outputs):
-            hint = suggestion(name, self.outputs) or f" The objectives are {', '.join(self.outputs)}."
+            hint = objective_hint(name, self.outputs)
             raise IspotError("invalid_options", f"limits: no objective is named '{name}'.{hint}")

@@ -77,11 +77,7 @@ class Minutes:
         )
 
     def _breaks_a_limit(self, point: Point) -> bool:
-        return any(
-            self.words.change(name, limit, point.objectives[name])[1] == "worse"
-            for member in self.found.members
-            for name, limit in member.limits.items()
-        )
+        return any(self.words.broken(member.limits, point.objectives) for member in self.found.members)
 
     def choices(self) -> Section:
         named = [(self._titled(each), each.choice) for each in self.found.members if each.choice]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+from ispot_clients.bookmarks import write_privately
 from ispot_protocol.committee import MOST_MEMBERS, Committee
 from ispot_protocol.errors import IspotError
 
@@ -42,12 +43,8 @@ class Rosters:
             server=self._server,
             formed=datetime.now(UTC),
         )
-        fresh = self._folder / f"{roster.id}.new"
         try:
-            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            fresh.touch(mode=0o600)
-            fresh.write_text(roster.model_dump_json(), encoding="utf-8")
-            fresh.replace(fresh.with_suffix(".json"))
+            write_privately(self._folder / f"{roster.id}.json", roster.model_dump_json())
         except OSError as error:
             raise IspotError(
                 "invalid_options", f"{self._folder}: cannot be written: {error.strerror}."

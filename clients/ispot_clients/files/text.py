@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -31,14 +31,18 @@ _collected_notes = ContextVar[list[str] | None]("collected_notes", default=None)
 
 
 @contextmanager
-def collecting_notes() -> Iterator[list[str]]:
-    """The notes that are made meanwhile, in place of warnings."""
-    notes: list[str] = []
-    reset = _collected_notes.set(notes)
+def _gathering(into: ContextVar[list[str] | None]) -> Iterator[list[str]]:
+    gathered: list[str] = []
+    reset = into.set(gathered)
     try:
-        yield notes
+        yield gathered
     finally:
-        _collected_notes.reset(reset)
+        into.reset(reset)
+
+
+def collecting_notes() -> AbstractContextManager[list[str]]:
+    """The notes that are made meanwhile, in place of warnings."""
+    return _gathering(_collected_notes)
 
 
 def note(message: str) -> None:
@@ -61,15 +65,9 @@ def leave_out(name: str, line: int, label: str, kind: str) -> None:
 _files_read = ContextVar[list[str] | None]("files_read", default=None)
 
 
-@contextmanager
-def noting_files() -> Iterator[list[str]]:
+def noting_files() -> AbstractContextManager[list[str]]:
     """The fingerprints of the files that are read meanwhile."""
-    noted: list[str] = []
-    reset = _files_read.set(noted)
-    try:
-        yield noted
-    finally:
-        _files_read.reset(reset)
+    return _gathering(_files_read)
 
 
 def fingerprint(name: str, data: bytes) -> str:
@@ -84,12 +82,9 @@ def read_bytes(path: Path) -> bytes:
         raise problem_error(str(path), f"cannot be read: {getattr(error, 'strerror', error)}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise problem_error(str(path), f"is larger than {MAX_FILE_BYTES // 2**20} MB, the limit.")
-    if (
-        (noted := _files_read.get()) is not None
-        and len(noted) < 100
-        and fingerprint(path.name, data) not in noted
-    ):
-        noted.append(fingerprint(path.name, data))
+    noted = _files_read.get()
+    if noted is not None and len(noted) < 100 and (mark := fingerprint(path.name, data)) not in noted:
+        noted.append(mark)
     return data
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from ispot_clients.plan import averaged
 from ispot_clients.report.markup import Content, Markup, tag
 from ispot_protocol.amounts import plainly
 from ispot_protocol.messages import Values
@@ -189,7 +190,7 @@ def schedule_chart(rows: Sequence[str], series: Sequence[tuple[str, list[float]]
     firsts = range(0, len(rows), stride)
 
     def strip(title: str, values: list[float]) -> Content:
-        means = [sum(run := values[first : first + stride]) / len(run) for first in firsts]
+        means = averaged(values, stride)
         low, high = min(0.0, *means), max(0.0, *means)
         scale = _SERIES / (high - low or 1.0)
         bars = (

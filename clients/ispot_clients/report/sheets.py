@@ -52,7 +52,7 @@ def sheets(transcript: Transcript) -> list[Sheet]:
 
 
 def _with_table(variable: VariableInfo, problem: Problem) -> VariableInfo:
-    """The first release did not say which."""
+    """A session stored in format 1 does not say which."""
     over = problem.variables[variable.name].over
     return variable.model_copy(update={"table": variable.table or (over if isinstance(over, str) else "")})
 

@@ -111,7 +111,7 @@ def _part(part: plan.Part, rest: str | None) -> Iterator[RenderableType]:
 
 def _sparks(values: list[float]) -> str:
     stride, low = -(-len(values) // _MOST_SPARKS), min(0.0, *values)
-    means = [sum(run := values[first : first + stride]) / len(run) for first in range(0, len(values), stride)]
+    means = plan.averaged(values, stride)
     height, width = max(means) - low or 1.0, max(1, min(4, _MOST_SPARKS // len(means)))
     return "".join((_SPARKS[round(7 * (each - low) / height)] if each else " ") * width for each in means)
 
