@@ -3,6 +3,7 @@
 import argparse
 import functools
 import os
+import sys
 import typing
 from collections.abc import Callable, Iterable
 from importlib.metadata import version
@@ -17,7 +18,7 @@ from ispot_service.server.settings import Settings
 
 _PROBLEM = "a problem file, an LP, MPS, MathOptFormat or DESDEO file, a Solver workbook, or an example's name"
 _KEYED = ("epsilon", "limits", "log_limits", "grg")
-_NO_FLAGS = ("history", "files")
+_NO_FLAGS = ("history", "files", "previous")
 _HOSTING = ("host", "port", "tls_cert", "tls_key", "allowed_hosts")
 
 
@@ -153,13 +154,17 @@ def _parser() -> argparse.ArgumentParser:
     root = argparse.ArgumentParser(
         prog="ispot",
         description="Decide between conflicting objectives by answering a few questions.",
-        epilog="Exit status: 0 done, 1 no solution, 2 bad input. To begin, try: ispot run",
+        epilog="Exit status: 0 done, 1 no solution, 2 bad input. To begin, try plain ispot, or ispot run",
     )
     root.add_argument("--version", action="version", version=version("ispot"))
     commands = root.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     command = functools.partial(_add_command, commands)
 
+    page = command("open", "browse:browse", "decide in your browser; plain `ispot` does the same")
+    page.add_argument("--no-browser", action="store_true", help="only print the link")
+    page.add_argument("--port", default=argparse.SUPPRESS, help="(default: 8766, or else any that is free)")
+    _add_fields(page, "its own server", Settings, ["store", *(name for name in _HOSTING if name != "port")])
     run = command("run", "run:run", "decide in the terminal")
     pick = command("pick", "pick:pick", "choose one row of a spreadsheet, with no problem file")
     pick.add_argument("table", metavar="TABLE", help="a CSV, Markdown, xlsx, xls or ods file of alternatives")
@@ -282,7 +287,8 @@ def parse(words: list[str]) -> argparse.Namespace:
         at = words.index("--utility")
         words = [*words[:at], f"--utility={words[at + 1]}", *words[at + 2 :]]
     parser = _parser()
-    arguments = parser.parse_args(words or ["--help"])
+    is_at_a_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
+    arguments = parser.parse_args(words or ["open" if is_at_a_terminal else "--help"])
     if getattr(arguments, "resume", None) is not None and (
         _given(arguments, Options) or arguments.reuse or arguments.criteria
     ):

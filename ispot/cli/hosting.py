@@ -1,4 +1,4 @@
-"""The server that `share` and `committee` start for people with links.
+"""The server that `open`, `share` and `committee` start for people with links.
 
 It gets a random API key that is given to no guest, so a link's token opens its own session and nothing else.
 """
@@ -6,13 +6,17 @@ It gets a random API key that is given to no guest, so a link's token opens its 
 import secrets
 import socket
 from argparse import Namespace
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from ispot.cli import arguments as flags
 from ispot.cli.servers import own_server
 from ispot_service.server.settings import Settings, is_loopback
+
+if TYPE_CHECKING:
+    from aiohttp.web import RouteDef
 
 
 def guest_settings(arguments: Namespace) -> Settings:
@@ -31,9 +35,11 @@ def reach(settings: Settings) -> str:
 
 
 @asynccontextmanager
-async def hosting(settings: Settings) -> AsyncIterator[str]:
+async def hosting(
+    settings: Settings, operator_key: str | None = None, more_routes: Iterable["RouteDef"] = ()
+) -> AsyncIterator[str]:
     """Yields the address as guests should write it."""
-    async with own_server(settings) as address:
+    async with own_server(settings, operator_key, more_routes) as address:
         parts = urlsplit(address)
         if settings.allowed_hosts or settings.host in ("0.0.0.0", "::"):
             address = f"{parts.scheme}://{[*settings.allowed_hosts, socket.gethostname()][0]}:{parts.port}"

@@ -3,9 +3,9 @@
 import secrets
 import shlex
 from argparse import Namespace
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ispot.cli import arguments as flags
 from ispot_clients.session.bookmarks import Bookmarks
@@ -14,6 +14,9 @@ from ispot_clients.session.connection import Remote
 from ispot_protocol.errors import IspotError
 from ispot_service.server.settings import Settings, data_folder
 from ispot_service.sessions.workers.pool import WorkerPool
+
+if TYPE_CHECKING:
+    from aiohttp.web import RouteDef
 
 _PRIVATE: dict[str, Any] = {
     "host": "127.0.0.1",
@@ -35,13 +38,15 @@ _FAULTS_OF_THE_FILE = (
 
 
 @asynccontextmanager
-async def own_server(settings: Settings, operator_key: str | None = None) -> AsyncIterator[str]:
+async def own_server(
+    settings: Settings, operator_key: str | None = None, more_routes: Iterable["RouteDef"] = ()
+) -> AsyncIterator[str]:
     async with WorkerPool(settings.workers, settings.solve_seconds, settings.solve_memory_mb) as pool:
         # Imported here, while the workers load CasADi.
         from ispot.web.routes import page_routes
         from ispot_service.server.app import serving
 
-        async with serving(settings, pool, page_routes(), operator_key) as address:
+        async with serving(settings, pool, [*page_routes(), *more_routes], operator_key) as address:
             yield address
 
 

@@ -7,10 +7,12 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from ispot.web.intake import understand
 from ispot.web.views import session as view
-from ispot_clients.formats.problem_file import read_table_upload, read_upload
+from ispot.web.views.overview import overview
+from ispot_clients.formats.uploads import read_table_upload, read_upload
 from ispot_clients.report.page import STYLE
-from ispot_protocol.bundled import example, example_files
+from ispot_protocol.bundled import TITLES, example
 from ispot_protocol.errors import IspotError
 from ispot_protocol.records import Example, ExampleList
 from ispot_protocol.tokens import look_token
@@ -44,6 +46,8 @@ def page_routes() -> list[web.RouteDef]:
         web.get("/v1/examples", _examples),
         web.post("/v1/problems/read", _reader(read_upload)),
         web.post("/v1/tables/read", _reader(read_table_upload)),
+        web.post("/v1/page/read", _reader(understand)),
+        web.get("/v1/sessions/{session_id}/overview", _overview),
         web.post("/v1/amounts/read", _amount),
         web.get("/v1/sessions/{session_id}/view", _view),
         web.get("/v1/sessions/{session_id}/{wanted:report|plan}", _saved),
@@ -58,7 +62,10 @@ def _file(path: Path) -> Handler:
 
 
 async def _examples(request: web.Request) -> web.Response:
-    listed = [Example(name=name, description=example(name).description) for name in example_files()]
+    listed = [
+        Example(name=name, description=example(name).description, title=title)
+        for name, title in TITLES.items()
+    ]
     return web.json_response(
         text=ExampleList(examples=listed, needs_key=request[CALLER].owner is None).model_dump_json()
     )
@@ -78,6 +85,15 @@ async def _amount(request: web.Request) -> web.Response:
     if len(body := await body_of(request)) > SHORT_BYTES // 8:
         raise too_large(SHORT_BYTES // 8)
     return web.json_response(body=view.read_amount(body))
+
+
+@of_a_session
+async def _overview(request: web.Request, header: Header) -> web.Response:
+    sessions = request.app[HUB].sessions
+    last, updated = (await sessions.head(header)).request, await sessions.store.updated(header.id)
+    data = f'{{"name":{json.dumps(header.name)},"updated":{updated or 0},"last":{last}}}'.encode()
+    call = FunctionCall(overview, data, len(data) <= 4 * SHORT_BYTES, header.owner)
+    return web.json_response(body=await while_wanted(request[CONNECTION], sessions.runner.do(call)))
 
 
 @of_a_session

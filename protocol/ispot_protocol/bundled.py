@@ -7,6 +7,23 @@ from pathlib import Path
 from ispot_protocol.errors import IspotError, suggestion
 from ispot_protocol.problem import Problem, checked_problem
 
+TITLES = {
+    "vans": "Which van should we buy?",
+    "town-projects": "Which projects should a town fund?",
+    "shipping": "Which mill should supply which shop?",
+    "portfolio": "How should a fund be invested?",
+    "battery": "When should a battery charge?",
+    "crop-plan": "Which crops should a farm plant?",
+    "feed-blend": "What should go into poultry feed?",
+    "fleet-dispatch": "Which power plants should run?",
+    "ieee30-dispatch": "How should six generators share a load?",
+    "multi-plant": "Which factory should make what?",
+    "river-pollution": "Who should clean up a river?",
+    "car-side-impact": "How thick should a car's side be?",
+    "sakawa-1980": "The example of the SPOT paper",
+}
+"""For the front page, with those first that a newcomer will understand best."""
+
 
 @cache
 def example_files() -> dict[str, Path]:

@@ -10,6 +10,8 @@ from ispot_protocol.validation import FIRST_FAULT, Finite, Positive, Written
 ProxyForm = Literal["exponentials", "powers", "logarithms"]
 Style = Literal["amounts", "choices"]
 ByObjective = Field(max_length=MAX_OBJECTIVES)
+MOST_PREVIOUS_VALUES = 1000
+_Name = Annotated[str, Field(max_length=400)]
 SolverName = Literal["auto", "grg", "decomp"]
 
 
@@ -22,6 +24,19 @@ class GrgOptions(Written):
     max_iterations: Annotated[int, Field(ge=1)] = 2000
 
 
+class PreviousDecision(Written):
+    """What was decided before, on other data."""
+
+    name: Annotated[str, Field(max_length=400)] = ""
+    """Of the rows that it picked."""
+    objectives: Annotated[dict[str, Finite], ByObjective]
+    plan: (
+        Annotated[list[tuple[_Name, _Name, Finite]], Field(max_length=MOST_PREVIOUS_VALUES), FIRST_FAULT]
+        | None
+    ) = None
+    """The variable, the row and the value of all that was not zero; null if that is too much."""
+
+
 class Options(Written):
     mode: Literal["adaptive", "classic"] = "adaptive"
     """adaptive (the default), or classic: the 1980 algorithm to the letter"""
@@ -31,6 +46,8 @@ class Options(Written):
     """the worst acceptable value of each named objective"""
     history: Annotated[list[dict[str, Any]], FIRST_FAULT] | None = None
     """answers to start from: the `session.history` of a transcript"""
+    previous: PreviousDecision | None = None
+    """the decision that this one replaces, so that the report can say what changed"""
     decided_by: Annotated[str, Field(max_length=200)] = ""
     """who answers, for the report"""
     files: (

@@ -60,6 +60,8 @@ class Transcript(Wire):
 class Example(Wire):
     name: str
     description: str
+    title: str = ""
+    """In plain words."""
 
 
 class ExampleList(Wire):

@@ -6,19 +6,16 @@ import re
 import shlex
 import tomllib
 from collections.abc import Callable, Sequence
-from pathlib import Path, PurePath, PureWindowsPath
+from pathlib import Path, PurePath
 from typing import Any
 
 from pydantic import ValidationError
 
 from ispot_clients.formats import desdeo, imported
-from ispot_clients.formats.imported import MODEL_ENDINGS, WORKBOOK_ENDINGS, Wishes, is_imported, read_imported
-from ispot_clients.formats.objectives import TooFewObjectives
+from ispot_clients.formats.imported import WORKBOOK_ENDINGS, Wishes, is_imported, read_imported
 from ispot_clients.formats.returning import is_a_pyomo_model
 from ispot_clients.text_files import (
-    collecting_notes,
     decode,
-    fingerprint,
     read_bytes,
     table_sources,
     whole_characters,
@@ -26,7 +23,6 @@ from ispot_clients.text_files import (
 from ispot_protocol.bundled import example, example_files
 from ispot_protocol.errors import IspotError, problem_error, suggestion
 from ispot_protocol.problem import Problem, TableFile, checked_problem
-from ispot_protocol.records import TableUpload, Upload, UploadedProblem, UploadedTable
 from ispot_protocol.validation import explain
 
 TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".md")
@@ -97,68 +93,6 @@ def in_any_case(path: Path) -> Path:
     """Found as it would be on Windows, where the problem file may have been written."""
     alike = (other for other in path.parent.glob("*") if other.name.casefold() == path.name.casefold())
     return path if os.path.lexists(path) else next(alike, path)
-
-
-def read_upload(body: bytes) -> bytes:
-    """From an Upload to an UploadedProblem, as JSON. Tables are found among its files: no path is opened."""
-    try:
-        upload = Upload.model_validate_json(body)
-    except ValidationError as error:
-        raise IspotError("invalid_message", explain(error)) from None
-    files = {name.casefold(): data for name, data in upload.files.items()}
-    problems = [name for name in upload.files if name.lower().endswith((".toml", ".json", *MODEL_ENDINGS))]
-    problems = [name for name in problems if not name.endswith(".schema.json")]
-    problems = problems or [name for name, data in upload.files.items() if is_imported(name, data)]
-    if len(problems) != 1:
-        cause = (
-            "Choose one .toml or .json problem file, with the tables that it names. "
-            "Or choose one LP, MPS or MathOptFormat file, or a workbook with a Solver model."
-        )
-        raise IspotError("invalid_problem", cause)
-
-    def fetch(name: str) -> bytes:
-        if (data := files.get(PureWindowsPath(name).name.casefold())) is None:
-            raise problem_error(name, "is not among the files. Choose it together with the problem file.")
-        return data
-
-    try:
-        with collecting_notes() as notes:
-            problem = read_problem(problems[0], upload.files[problems[0]], fetch, Wishes(upload.objectives))
-    except TooFewObjectives as error:
-        if not (upload.offer_candidates and error.candidates.candidates):
-            raise IspotError(error.code, error.message) from None
-        return error.candidates.model_dump_json().encode()
-    prints = [fingerprint(*each) for each in upload.files.items()][:100]
-    read = UploadedProblem(problem=problem, notes=notes, files=prints)
-    return read.model_dump_json(exclude_defaults=True).encode()
-
-
-def read_table_upload(body: bytes) -> bytes:
-    """From a TableUpload to an UploadedTable, as JSON."""
-    from ispot_clients.tables.choosing.columns import described, naming
-    from ispot_clients.tables.choosing.wanted import Wanted
-    from ispot_clients.tables.comparison import read_comparison
-    from ispot_clients.tables.criteria import payer_of, problem_of
-
-    try:
-        upload = TableUpload.model_validate_json(body)
-    except ValidationError as error:
-        raise IspotError("invalid_message", explain(error)) from None
-    name, criteria = PurePath(upload.name).stem, upload.criteria
-    wanted = Wanted(criteria or [], upload.only or {})
-    with collecting_notes() as notes:
-        table = read_comparison(TableFile(file=upload.name), upload.file, wanted.columns)
-        problem = None if criteria is None else problem_of(table, criteria, name, upload.only)
-    read = UploadedTable(
-        rows=len(next(iter(table.columns.values()))),
-        named_by=naming(table.columns),
-        columns=described(table),
-        notes=notes,
-        problem=problem,
-        primary=payer_of(problem) if problem else None,
-        files=[fingerprint(upload.name, upload.file)],
-    )
-    return read.model_dump_json().encode()
 
 
 def read_problem(name: str, data: bytes, fetch: Callable[[str], bytes], wishes: Wishes) -> Problem:

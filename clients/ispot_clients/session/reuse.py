@@ -5,8 +5,10 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from ispot_clients.report.changes import as_previous
 from ispot_clients.session.client import SessionClient
 from ispot_protocol.errors import IspotError
+from ispot_protocol.messages import Point, VariableInfo
 from ispot_protocol.problem import Problem
 
 
@@ -32,7 +34,16 @@ def reused_options(transcript: Mapping[str, Any], problem: Problem) -> dict[str,
                     "invalid_options", f"--reuse: {old['name']} was to {was}, and is now to {now}."
                 )
     last = transcript["last"] if isinstance(transcript.get("last"), dict) else {}
-    kept = {"limits": last.get("limits"), "questions": last.get("style")}
+    kept = {"limits": last.get("limits"), "questions": last.get("style"), "previous": _decision(transcript)}
     return {"history": transcript["session"]["history"]} | {
         name: value for name, value in kept.items() if value
     }
+
+
+def _decision(transcript: Mapping[str, Any]) -> dict[str, Any] | None:
+    """None if the session has not ended, or if the transcript holds its history alone."""
+    try:
+        variables = [VariableInfo.model_validate(each) for each in transcript["session"]["variables"]]
+        return as_previous(variables, Point.model_validate(transcript["last"]["point"])).model_dump()
+    except (KeyError, TypeError, ValueError):
+        return None

@@ -1,6 +1,6 @@
 // Pick one row of a table: which columns matter, and which way.
 
-import { button, card, html, say, table } from "./dom.js";
+import { button, card, html, table } from "./dom.js";
 
 const option = (value, text) => html("option", { value }, text);
 
@@ -46,21 +46,20 @@ function graded({ header, grades, sense }) {
   };
 }
 
-export function columnsCard({ rows, named_by: names, columns, notes }, start, back) {
+// `starter` makes the controls that start a decision, given a function that says what is wanted.
+export function columnsCard({ rows, named_by: names, columns }, notes, starter) {
   const listed = columns.filter((column) => column.header !== names[0] && (column.least !== null || column.grades.length > 1));
   const usable = listed.map((column) => (column.least === null ? graded : numeric)(column));
-  const begin = () => {
+  const wanted = () => {
     const criteria = usable.map(({ criterion }) => criterion()).filter(Boolean);
     // The server would take an empty list to mean the table's own directions.
-    if (!criteria.length) return say("alert", "Name the columns that matter: choose a direction for at least one.");
-    start({ criteria, only: Object.fromEntries(usable.map(({ only }) => only?.()).filter(Boolean)) });
+    if (!criteria.length) throw new Error("Name the columns that matter: choose a direction for at least one.");
+    return { criteria, only: Object.fromEntries(usable.map(({ only }) => only?.()).filter(Boolean)) };
   };
   return card("Which columns matter?",
     html("p", { class: "muted" }, `${rows} alternatives${names.length ? `, named by ${names.join(" and ")}` : ""}.`,
       listed.some(({ sense }) => sense) && " Some directions are filled in from the table. Check that they suit you."),
     [...notes, ...columns.map(({ fault }) => fault && `Not listed: ${fault}`)].map((note) => note && html("p", { class: "note small" }, note)),
     table(["Column", "Holds", "For you"], usable.map(({ cells }) => cells)),
-    html("div", { class: "row footer" },
-      button("← Back", back, { class: "quiet" }),
-      button("Start choosing", begin, { class: "primary" })));
+    starter(wanted));
 }

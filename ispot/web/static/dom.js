@@ -24,3 +24,46 @@ export const table = (headers, rows) =>
 export function say(id, text = "") {
   document.getElementById(id).textContent = text;
 }
+
+// A new screen. The focus goes to its heading, so that a keyboard or a screen reader starts there.
+export function show(...nodes) {
+  const main = document.getElementById("main");
+  main.replaceChildren(...nodes);
+  const heading = main.querySelector("h2");
+  heading.tabIndex = -1;
+  heading.focus();
+}
+
+export function entitle(title, subtitle = "") {
+  document.title = `${title} · ISPOT`;
+  say("title", title);
+  say("subtitle", subtitle);
+}
+
+// One piece of work at a time. What goes wrong is said at the top of the page.
+export async function busy(doing, work) {
+  const main = document.getElementById("main");
+  if (main.ariaBusy === "true") return;
+  main.ariaBusy = "true";
+  say("alert");
+  const slow = setTimeout(() => say("status", doing), 300);
+  await work().catch((error) => say("alert", error.message));
+  clearTimeout(slow);
+  say("status");
+  main.ariaBusy = "false";
+}
+
+export const confirmed = (question, consequence, verb) => new Promise((resolve) => {
+  const onclose = () => (dialog.remove(), resolve(dialog.returnValue === verb));
+  const dialog = html("dialog", { class: "card", "aria-label": question, onclose },
+    html("h2", {}, question), html("p", {}, consequence),
+    html("div", { class: "row" }, button("Cancel", () => dialog.close()), button(verb, () => dialog.close(verb), { class: "primary" })));
+  document.body.append(dialog);
+  dialog.showModal();
+});
+
+export function save(content, name) {
+  const href = URL.createObjectURL(content);
+  html("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

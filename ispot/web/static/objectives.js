@@ -1,6 +1,6 @@
 // Another tool's model has one objective: which of its rows, variables or cells is another?
 
-import { button, card, html, table } from "./dom.js";
+import { card, html, table } from "./dom.js";
 
 const shown = ({ name, label }) => (label ? `${label} (${name})` : name);
 
@@ -11,7 +11,7 @@ function sense(label, first) {
   return select;
 }
 
-export function objectivesCard({ own, candidates }, start, back) {
+export function objectivesCard({ own, candidates }, starter) {
   const rows = candidates.map((each, place) => [each, sense(shown(each), place ? "" : each.sense)]);
   const other = html("input", { type: "text", "aria-label": "Another name", placeholder: "Other" });
   const otherSense = sense("The other name", "minimize");
@@ -22,7 +22,5 @@ export function objectivesCard({ own, candidates }, start, back) {
       ? `The model's only objective is to ${own[0].sense} ${shown(own[0])}. A decision needs at least one more.`
       : "The model has no objective. A decision needs at least two."),
     table(["In the model", "For you"], [...rows.map(([each, select]) => [shown(each), select]), [other, otherSense]]),
-    html("div", { class: "row footer" },
-      button("← Back", back, { class: "quiet" }),
-      button("Start deciding", () => start(chosen()), { class: "primary" })));
+    starter(() => ({ objectives: chosen() })));
 }

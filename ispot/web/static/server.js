@@ -1,13 +1,15 @@
 // Calls to the server. A refusal becomes an Error with the server's `code`.
 
 import { say } from "./dom.js";
+import { key as storedKey } from "./memory.js";
 
 const PASSING = ["away", "store_unavailable", "rate_limited", "shutting_down", "too_many_connections"];
 const failure = (code, message) => Object.assign(new Error(message), { code });
 
-export async function call(path, { body, key, token } = {}) {
+// A token goes without the key, since a server refuses it beside any key but its owner's.
+export async function call(path, { body, token, key = token ? "" : storedKey(), method = body ? "POST" : "GET" } = {}) {
   const headers = { "Content-Type": "application/json", ...(key && { Authorization: `Bearer ${key}` }), ...(token && { "X-Session-Token": token }) };
-  const response = await fetch(path, { headers, ...(body && { method: "POST", body: JSON.stringify(body) }) }).catch(() => {
+  const response = await fetch(path, { method, headers, body: body && JSON.stringify(body) }).catch(() => {
     throw failure("away", "The server cannot be reached, or it broke off an upload that is too large.");
   });
   if (response.status === 204) return null;

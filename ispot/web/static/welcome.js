@@ -1,72 +1,60 @@
-// The page without a link: start from an example, or from files.
+// The page without a link: one place for the user's own data, their decisions so far, and a few examples.
 
-import { columnsCard } from "./columns.js";
-import { button, card, html, say } from "./dom.js";
-import { objectivesCard } from "./objectives.js";
+import { decisionsCard } from "./decisions.js";
+import { busy, button, card, html, say, show } from "./dom.js";
+import { dropzone } from "./dropzone.js";
+import { Intake } from "./intake.js";
+import { keepKey, key } from "./memory.js";
 import { call } from "./server.js";
 
-const base64 = (file) => new Promise((resolve, reject) => {
-  const reader = new FileReader();
-  reader.onload = () => resolve([file.name, reader.result.split(",")[1] ?? ""]);
-  reader.onerror = () => reject(reader.error);
-  reader.readAsDataURL(file);
-});
+const FEATURED = 4;
+
+function examplesCard(examples, intake) {
+  const offered = (some) => html("div", { class: "choices examples" }, some.map(({ name, title, description }) =>
+    button([html("strong", {}, title), html("span", { class: "muted small" }, description)], () => intake.example(name))));
+  return card("Or try an example", offered(examples.slice(0, FEATURED)),
+    html("details", {}, html("summary", {}, "More examples"), offered(examples.slice(FEATURED))));
+}
+
+function signInCard() {
+  const typed = html("input", { type: "password", id: "key", autocomplete: "current-password", required: "" });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    busy("Checking…", async () => {
+      if (!/^[ -~]+$/.test(typed.value)) throw new Error("This API key is not valid.");
+      await call("v1/examples", { key: typed.value.trim() });
+      keepKey(typed.value.trim());
+      location.reload();
+    });
+  };
+  return card("To start a decision, sign in",
+    html("p", {}, "Whoever runs this server can give you an API key. If you started ISPOT yourself, open the link that it printed."),
+    html("form", { class: "row", onsubmit }, html("label", { for: "key" }, "API key"), typed, html("button", { class: "primary" }, "Sign in")));
+}
+
+function againScreen({ name, earlier }, back) {
+  const content = html("div", { class: "narrow" });
+  content.append(card(`Decide again: ${name}`,
+    html("p", {}, "Your answers and limits carry over to the new data. At the end you see what changed."),
+    dropzone("Drop the new file here", new Intake(() => show(content), earlier).files),
+    html("div", { class: "row footer" }, button("← Back", back, { class: "quiet" }))));
+  show(content);
+}
 
 export async function welcome() {
-  const { examples, needs_key: needsKey } = await call("v1/examples");
-  const key = html("input", { type: "password", id: "key", autocomplete: "off" });
-  const files = html("input", { type: "file", id: "files", multiple: "", accept: ".toml,.json,.csv,.tsv,.txt,.md,.xlsx,.xlsm,.xls,.ods,.lp,.mps,.mop,.gz" });
-  const form = html("fieldset", { class: "columns" });
-
-  const sheet = html("input", { type: "file", id: "sheet", accept: ".csv,.tsv,.txt,.md,.xlsx,.xlsm,.xls,.ods" });
-  const pasted = html("textarea", { id: "pasted", rows: 4, oninput: () => (sheet.value = "") });
-  const asking = html("fieldset", { class: "criteria" }), main = document.getElementById("main");
-
-  async function busy(work) {
-    form.disabled = asking.disabled = true;
-    say("alert");
-    say("status", "Preparing…");
-    await work().catch((error) => say("alert", error.message));
-    say("status");
-    form.disabled = asking.disabled = false;
-  }
-
-  const post = (path, body) => call(path, { body, key: key.value });
-
-  const start = (read, questions = "amounts") => busy(async () => {
-    const found = await read(), { problem, notes = [], files, primary } = found;
-    if (found.candidates) {
-      asking.replaceChildren(objectivesCard(found, (objectives) => start(() => upload({ objectives })), () => main.replaceChildren(form)));
-      return main.replaceChildren(asking);
-    }
-    const [started] = (await post("v1/sessions", { type: "start_session", problem, options: { questions, files, primary } })).messages;
-    sessionStorage.setItem("notes", notes.join("\n"));
-    location.hash = `${started.session_id}.${started.token}`;
+  const { examples, needs_key: needsKey } = await call("v1/examples").catch((error) => {
+    if (error.code !== "unauthorized") throw error;
+    keepKey(null); // it was withdrawn, or was that of an earlier run
+    return call("v1/examples");
   });
-
-  const showColumns = () => busy(async () => {
-    const [name, file] = await base64(sheet.files[0] ?? new File([pasted.value], "Pasted table"));
-    const read = (wanted) => post("v1/tables/read", { name, file, ...wanted });
-    asking.replaceChildren(columnsCard(await read(), (wanted) => start(() => read(wanted), "choices"), () => main.replaceChildren(form)));
-    main.replaceChildren(asking);
-  });
-
-  const upload = async (more = { offer_candidates: true }) =>
-    post("v1/problems/read", { files: Object.fromEntries(await Promise.all([...files.files].map(base64))), ...more });
-  say("subtitle", "ISPOT finds the solution that suits you best when goals conflict, such as cost against emissions. "
-    + "Give it a table of options or a model, answer a few questions, and get a plan and a report.");
-  form.append(
-    card("Try an example", html("div", { class: "choices" }, examples.map(({ name, description }) =>
-      button([html("strong", {}, name), html("span", { class: "muted small" }, description)], () => start(() => ({ problem: name })))))),
+  say("subtitle", "Give ISPOT your options or your model, and answer a few questions. It finds what suits you best, and writes the report.");
+  const front = html("div", { class: "columns" }), back = () => (say("alert"), show(front)), intake = new Intake(back);
+  const signOut = key() && button("Sign out", () => (keepKey(null), location.reload()), { class: "quiet" });
+  front.append(
     html("div", { class: "stack" },
-      needsKey && card("This server needs an API key", html("label", { for: "key" }, "Key "), key),
-      card("Pick one from a table",
-        html("label", { for: "sheet" }, "Choose a spreadsheet, a CSV file or a Markdown table that compares your options."), html("div", { class: "row" }, sheet),
-        html("div", { class: "row" }, html("label", { for: "pasted" }, "Or paste its cells, with their headers.")), pasted,
-        html("div", { class: "row" }, button("Show its columns", showColumns, { class: "primary" }))),
-      card("Use your own problem",
-        html("label", { for: "files" }, "Choose a problem file (TOML or JSON) together with its tables. "
-          + "Or choose an LP, MPS or MathOptFormat file, or a workbook with a Solver model."),
-        html("div", { class: "row" }, files, button("Start", () => start(upload), { class: "primary" })))));
-  main.replaceChildren(form);
+      needsKey ? signInCard() : [
+        html("section", { class: "card lead" }, html("h2", {}, "Start a decision"), dropzone("Drop your file here", intake.files)),
+        examplesCard(examples, intake)]),
+    html("div", { class: "stack" }, decisionsCard(!needsKey && ((decision) => againScreen(decision, back)), signOut)));
+  document.getElementById("main").replaceChildren(front);
 }

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 import pytest
 
 from ispot_clients import SimulatedDM, pick
-from ispot_clients.formats.problem_file import read_table_upload
+from ispot_clients.formats.uploads import read_table_upload
 from ispot_clients.session.reuse import reused_options
 from ispot_clients.tables import criteria
 from ispot_clients.tables.choosing.header_words import plain_sense
