@@ -84,8 +84,8 @@ def _understand(intake: Intake) -> Understood:
         if name.lower().endswith(".json") and (report := _as_transcript(name, files[name])):
             earlier = report
             del files[name]
-    if not files and earlier:
-        return _ready(checked_problem(earlier.get("problem")), [], [], earlier)
+    if not files and earlier and "problem" in earlier:
+        return _ready(checked_problem(earlier["problem"]), [], [], earlier)
     if not files:
         raise IspotError("invalid_problem", "Choose a file, or paste a table or a model.")
     if not models_among(files):

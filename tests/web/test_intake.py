@@ -26,7 +26,9 @@ RHS
  rhs need 1
 ENDATA
 """
-AS_JSON = json.dumps({"variables": {"x": {}}, "objectives": {"a": {"minimize": "x^2"}, "b": {"maximize": "x"}}})
+AS_JSON = json.dumps(
+    {"variables": {"x": {}}, "objectives": {"a": {"minimize": "x^2"}, "b": {"maximize": "x"}}}
+)
 
 
 def read(files, **more):
@@ -84,7 +86,7 @@ def test_columns_that_no_longer_fit_are_asked_for_again():
         ({"a.csv": CSV, "b.csv": CSV}, {}, "None of a.csv and b.csv is a problem file"),
         ({"photo.png": "\0\0\1\0\7\0\0\0\1"}, {}, "photo.png"),
         ({"plant.toml": PLANT}, {"earlier": {"session": 1}}, "not a transcript"),
-        ({"report.json": '{"session": {"history": []}}'}, {}, "problem"),
+        ({"report.json": '{"session": {"history": []}}'}, {}, "Choose a file"),
     ],
 )
 def test_what_cannot_be_read_is_named(files, more, words):
