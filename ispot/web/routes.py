@@ -7,6 +7,7 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from ispot.web import committees, downloads
 from ispot.web.views import session as view
 from ispot_clients.formats.problem_file import read_table_upload, read_upload
 from ispot_clients.report.page import STYLE
@@ -23,15 +24,6 @@ from ispot_service.sessions.workers.jobs import SHORT_BYTES, FunctionCall
 
 _FOLDER = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_FILES = {
-    "report": {"html": "text/html", "json": "application/json", "csv": "text/csv"},
-    "plan": {
-        "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-        "csv": "text/csv",
-        "xlsm": "application/vnd.ms-excel.sheet.macroEnabled.12",
-        "sol": "text/plain",
-    },
-}
 
 
 def page_routes() -> list[web.RouteDef]:
@@ -41,6 +33,7 @@ def page_routes() -> list[web.RouteDef]:
     ]
     return [
         *files,
+        *committees.routes,
         web.get("/v1/examples", _examples),
         web.post("/v1/problems/read", _reader(read_upload)),
         web.post("/v1/tables/read", _reader(read_table_upload)),
@@ -108,11 +101,7 @@ async def _view(request: web.Request, header: Header) -> web.Response:
 @of_a_session
 async def _saved(request: web.Request, header: Header) -> web.Response:
     sessions, wanted, query = request.app[HUB].sessions, request.match_info["wanted"], request.query
-    kind, sheet = query.get("format", next(iter(_FILES[wanted]))), query.get("sheet", "0")
-    if kind not in _FILES[wanted] or not (sheet.isascii() and sheet.isdecimal() and len(sheet) < 6):
-        raise IspotError(
-            "invalid_message", f"format should be one of {', '.join(_FILES[wanted])}, and sheet a number."
-        )
+    kind, sheet = downloads.wanted(request, ("html", "json", "csv"))
 
     async def ranked() -> str:
         # Only a worker can tell for sure, but no model without such a variable need be compiled for it.
@@ -128,14 +117,9 @@ async def _saved(request: web.Request, header: Header) -> web.Response:
     async def made() -> bytes:
         why = await sessions.sensitivity(header) if wanted == "report" else "null"
         ranking = await ranked() if wanted == "plan" else "null"
-        own = json.dumps({"kind": kind, "sheet": int(sheet), "decided_by": query.get("decided_by", "")})
+        own = json.dumps({"kind": kind, "sheet": sheet, "decided_by": query.get("decided_by", "")})
         data = f'{{"transcript":{await sessions.transcript(header)},"why":{why},'
         data += f'"ranking":{ranking},{own[1:]}'
         return await sessions.runner.do(FunctionCall(view.save, data.encode(), owner=header.owner))
 
-    headers = {"Content-Disposition": f'attachment; filename="{wanted}.{kind}"'}
-    return web.Response(
-        body=await while_wanted(request[CONNECTION], made()),
-        content_type=_FILES[wanted][kind],
-        headers=headers,
-    )
+    return downloads.attachment(wanted, kind, await while_wanted(request[CONNECTION], made()))

@@ -9,7 +9,7 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from ispot_protocol.errors import IspotError
-from ispot_service.server import http
+from ispot_service.server import committees, http
 from ispot_service.server.access import Gate
 from ispot_service.server.hub import CALLER, GATE, HUB, Hub
 from ispot_service.server.listener import Listener, affordable_connections
@@ -17,6 +17,7 @@ from ispot_service.server.middleware import add_safe_headers, guard
 from ispot_service.server.settings import Settings
 from ispot_service.server.telemetry import log
 from ispot_service.server.websocket import serve_socket
+from ispot_service.sessions.committees import Committees
 from ispot_service.sessions.service import Sessions
 from ispot_service.sessions.store.database import DEADLINE_SECONDS
 from ispot_service.sessions.store.store import Store
@@ -44,6 +45,7 @@ async def serving(
         hub = Hub(settings, Sessions(store, pool, settings.max_sessions, settings.max_session_mb), most)
         hub.metrics.busy_workers.set_function(lambda: pool.busy)
         app = _application(hub, Gate(settings, operator_key), pool)
+        app[committees.COMMITTEES] = Committees(hub.sessions)
         app.add_routes(more_routes)
         keep_alive = min(_KEEP_ALIVE_SECONDS, settings.idle_seconds)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.25, keepalive_timeout=keep_alive)
@@ -101,7 +103,7 @@ def _application(hub: Hub, gate: Gate, pool: WorkerPool) -> web.Application:
     app.add_routes(
         [web.get("/v1/ws", serve_socket), web.get("/healthz", health), web.get("/metrics", metrics)]
     )
-    app.add_routes(http.routes)
+    app.add_routes([*http.routes, *committees.routes])
     app.on_response_prepare.append(add_safe_headers)
     return app
 

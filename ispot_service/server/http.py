@@ -125,6 +125,8 @@ async def recap(request: web.Request, header: Header) -> web.Response:
 @routes.delete("/v1/sessions/{session_id}")
 @of_a_session
 async def delete(request: web.Request, header: Header) -> web.Response:
+    if header.committee:
+        raise IspotError("forbidden", "A member's session is deleted only with its committee.")
     request[CALLER].require_key()
     await request.app[HUB].sessions.store.delete(header.id)
     await request.app[HUB].dismiss_losers([header.id])
@@ -180,11 +182,11 @@ async def why_not(request: web.Request, header: Header) -> web.Response:
     return _json(await while_wanted(request[CONNECTION], sessions.why_not(header, request.query)))
 
 
-async def _short_body(request: web.Request, kind: type[_Record]) -> _Record:
+async def short_body(request: web.Request, kind: type[_Record], if_empty: bytes = b"") -> _Record:
     if len(body := await body_of(request)) > SHORT_BYTES:
         raise too_large(SHORT_BYTES)
     try:
-        return kind.model_validate_json(body)
+        return kind.model_validate_json(body or if_empty)
     except ValidationError as error:
         raise IspotError("invalid_message", explain(error)[:500]) from None
 
@@ -192,7 +194,7 @@ async def _short_body(request: web.Request, kind: type[_Record]) -> _Record:
 @routes.post("/v1/sessions/{session_id}/compare", name=_COMPARE)
 @of_a_session
 async def compare(request: web.Request, header: Header) -> web.Response:
-    offers, sessions = await _short_body(request, Offers), request.app[HUB].sessions
+    offers, sessions = await short_body(request, Offers), request.app[HUB].sessions
     return _json(await while_wanted(request[CONNECTION], sessions.compare(header, offers)))
 
 
@@ -200,6 +202,6 @@ async def compare(request: web.Request, header: Header) -> web.Response:
 async def compromise(request: web.Request) -> web.Response:
     hub, caller = request.app[HUB], request[CALLER]
     caller.require_key()
-    committee = await _short_body(request, Committee)
+    committee = await short_body(request, Committee)
     with hub.visit(f"compromise {caller.owner}"):
         return _json(await while_wanted(request[CONNECTION], hub.sessions.compromise(committee, caller)))

@@ -8,6 +8,7 @@ import re
 import sys
 
 _REQUEST_ID = re.compile(r'"request_id": ?"q\d+"')
+_ANSWERED, _QUESTIONS = re.compile(r'"answered":(\d+)[,}]'), re.compile(r'"questions":(\d+)[,}]')
 STEERING = ("set_limits", "show_options", "move_to", "revise", "go_on")
 _NO_SESSION, _NO_HISTORY = '"session_id":"","token":""', '"history":[]}'
 
@@ -28,6 +29,12 @@ def request_id(number: int) -> str:
 
 def is_result(last: str) -> bool:
     return '"preferred_solution"' in last[:32]
+
+
+def answered(last: str) -> int:
+    """The questions answered before a request or result. A user's value of the same name is never an int."""
+    found = (_QUESTIONS if is_result(last) else _ANSWERED).search(last)
+    return int(found[1]) if found else 0
 
 
 def is_steering(answer: str) -> bool:

@@ -8,7 +8,7 @@ import math
 import secrets
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -21,9 +21,10 @@ from ispot_service.sessions import frames, parsing
 from ispot_service.sessions.history import inherited_by, standing
 from ispot_service.sessions.parsing import Message, Opening, UnreadStart
 from ispot_service.sessions.session import Session, existing, run_job, step_after
+from ispot_service.sessions.store.committees import CommitteeStore
 from ispot_service.sessions.store.database import DEADLINE_SECONDS
 from ispot_service.sessions.store.store import Header, Listed, Step, Store, too_many_sessions
-from ispot_service.sessions.workers.jobs import SHORT_BYTES, Job, OnProgress, Runner, ignore_progress
+from ispot_service.sessions.workers.jobs import SHORT_BYTES, Done, Job, OnProgress, Runner, ignore_progress
 
 _BULKY_READS = 2
 """At a time, so that whole sessions fill neither the memory nor the store's queue ahead of answers."""
@@ -40,13 +41,19 @@ class Caller(NamedTuple):
             raise IspotError("unauthorized", "This server needs an API key, as 'Authorization: Bearer KEY'.")
         return self.owner
 
+    def may_open(self, owner: str, is_right_token: bool | None) -> bool:
+        """With its token and no other owner's key; or, if no token was sent, with its owner's key."""
+        if is_right_token is None:
+            return bool(self.owner) and self.owner == owner
+        return is_right_token and (self.owner == owner or not self.owner)
+
 
 class Sessions:
     def __init__(
         self, store: Store, runner: Runner, most_unfinished: int | None = None, most_mb: float = math.inf
     ) -> None:
         self.store, self.runner = store, runner
-        self._most_unfinished, self._most_mb = most_unfinished, most_mb
+        self.most_unfinished, self._most_mb = most_unfinished, most_mb
         self._starting = Counter[str]()
         self._bulky = asyncio.Semaphore(_BULKY_READS)
 
@@ -61,17 +68,9 @@ class Sessions:
     async def start(
         self, opening: Opening, caller: Caller, on_progress: OnProgress
     ) -> tuple[Session, list[str]]:
-        owner, most = caller.require_key(), self._most_unfinished
-        # This count only spares a solve. The one that decides is made as the session is stored.
-        if most and await self.store.unfinished(owner) + self._starting[owner] >= most:
-            raise too_many_sessions(most)
+        owner, most = caller.require_key(), self.most_unfinished
         name, problem, options, key = opening
-        self._starting[owner] += 1
-        try:
-            job = Job("start", key, options, problem, request_id=frames.request_id(0), owner=owner)
-            done = existing(await self.runner.run(job, on_progress))
-        finally:
-            self._starting[owner] -= 1
+        done = await self.first_step(opening, owner, on_progress)
         (started, *rest), first, token = done.frames, step_after(None, None, done), secrets.token_urlsafe(32)
         header = Header(
             secrets.token_hex(8), digest(token), owner, name, key, options, 0, secrets.token_hex(8), None
@@ -79,6 +78,19 @@ class Sessions:
         inherited = await inherited_by(self.runner, header)
         await self.store.create(header, problem, started, first, frames.is_result(first.request), most)
         return self._session(header, first), [frames.opening(started, header.id, token, inherited), *rest]
+
+    async def first_step(self, opening: Opening, owner: str, on_progress: OnProgress, count: int = 1) -> Done:
+        """Of `count` sessions that begin alike. Nothing is stored."""
+        most, (_, problem, options, key) = self.most_unfinished, opening
+        # This count only spares a solve. The one that decides is made as the sessions are stored.
+        if most and await self.store.unfinished(owner) + self._starting[owner] + count > most:
+            raise too_many_sessions(most)
+        self._starting[owner] += count
+        try:
+            job = Job("start", key, options, problem, request_id=frames.request_id(0), owner=owner)
+            return existing(await self.runner.run(job, on_progress))
+        finally:
+            self._starting[owner] -= count
 
     def _session(self, header: Header, head: Step) -> Session:
         return Session(self.store, self.runner, header, head, self._most_mb)
@@ -93,17 +105,18 @@ class Sessions:
                 raise IspotError("forbidden", "This link can look at the session, but not answer for it.")
             return header
         has_token = hmac.compare_digest(digest(token or ""), header.token_hash if header else "")
-        is_owner = header is not None and caller.owner == header.owner
-        is_allowed = (
-            has_token and (is_owner or not caller.owner) if token else is_owner and bool(caller.owner)
-        )
+        if (
+            header and header.committee
+        ):  # the key that owns it is the organiser's, who may be the operator too
+            return existing(header if token and has_token else None)
+        is_allowed = header is not None and caller.may_open(header.owner, has_token if token else None)
         return existing(header if is_allowed or caller.is_operator else None)
 
     async def hold(self, header: Header, on_progress: OnProgress) -> Session:
         """Take the session over, and finish the step of an answer that was cut short."""
         holder = secrets.token_hex(8)
-        await self.store.take_over(header.id, holder)
-        header = existing(await self.store.header(header.id))._replace(holder=holder)
+        is_ours = await self.store.take_over(header, holder)
+        header = existing(await self.store.header(header.id) if is_ours else None)._replace(holder=holder)
         session = self._session(header, await self.head(header))
         if header.pending and session.head.number == header.head:
             try:
@@ -129,7 +142,7 @@ class Sessions:
         return existing(await self.store.step(header.id))
 
     @contextlib.asynccontextmanager
-    async def _in_turn(self) -> AsyncIterator[None]:
+    async def in_turn(self) -> AsyncIterator[None]:
         try:
             async with asyncio.timeout(DEADLINE_SECONDS):
                 await self._bulky.acquire()
@@ -142,14 +155,14 @@ class Sessions:
 
     async def recap(self, header: Header, token: str, head: Step) -> list[str]:
         """What a client needs to go on: session_started with the history, the point, and the request."""
-        async with self._in_turn():
+        async with self.in_turn():
             history = await standing(self.store, self.runner, header, head.number)
             started = existing(await self.store.started(header.id))
         return [frames.opening(started, header.id, token, history), head.point, head.request]
 
     async def transcript(self, header: Header) -> str:
         started, point, last = await self.recap(header, "", await self.head(header))
-        async with self._in_turn():
+        async with self.in_turn():
             problem, updated = (
                 existing(await self.store.problem(header.id)),
                 existing(await self.store.updated(header.id)),
@@ -199,21 +212,26 @@ class Sessions:
             if headers[-1].key != headers[0].key or headers[-1].id in (each.id for each in headers[:-1]):
                 cause = "each needs a session of their own, and all on the same problem"
                 raise IspotError("invalid_message", f"members: {cause}. {member.name}'s is not.")
-        async with self._in_turn():
+        return await self.compromise_of([each.name for each in committee.members], headers)
+
+    async def compromise_of(self, names: Sequence[str], headers: Sequence[Header]) -> str:
+        async with self.in_turn():
             states = [(await self.head(header)).state for header in headers]
-        names, options = (each.name for each in committee.members), (each.options for each in headers)
+        options = (each.options for each in headers)
         first, members = headers[0], tuple(zip(names, options, states, strict=True))
         job = Job("compromise", first.key, first.options, owner=first.owner, members=members)
         return (await run_job(self.runner, self.store, first.id, job, ignore_progress)).frames[0]
 
     async def listed(self, caller: Caller, count: int, after: tuple[float, str] | None) -> list[Listed]:
         owner = None if caller.is_operator else caller.require_key()
-        async with self._in_turn():
+        async with self.in_turn():
             return await self.store.listed(owner, count, after)
 
     async def expire(self, seconds: float) -> None:
-        """Delete the sessions that have not changed for so long, one at a time."""
-        moment = time.time() - seconds
+        """Delete the sessions and committees that have not changed for so long, one at a time."""
+        moment, committees = time.time() - seconds, CommitteeStore(self.store)
+        for committee in await committees.unchanged_since(moment):
+            await committees.delete(committee, if_unchanged_since=moment)
         while old := await self.store.unchanged_since(moment, 100):
             for session in old:
                 await self.store.delete(session, if_unchanged_since=moment)

@@ -114,7 +114,7 @@ class Session:
         return [step.request] if step.point == self.head.point else [step.point, step.request]
 
     async def _commit(self, step: Step, messages: list[str], copied: int | None = None) -> list[str]:
-        if not await self._store.append(self.id, self.holder, step, frames.is_result(step.request), copied):
+        if not await self._store.append(self.header, step, frames.is_result(step.request), copied):
             if existing(await self._store.header(self.id)).holder != self.holder:
                 raise superseded()
             # An earlier commit of ours went through, although the database never said so.

@@ -383,16 +383,17 @@ class Error(Wire):
     request_id: str | None = None
 
 
+ProblemOrExample = Annotated[
+    Problem,
+    BeforeValidator(lambda p: example(p) if isinstance(p, str) else p, json_schema_input_type=Problem | str),
+]
+
+
 class StartSession(Wire):
     """Begin a session on a problem, or on a bundled example by its name."""
 
     type: Literal["start_session"] = "start_session"
-    problem: Annotated[
-        Problem,
-        BeforeValidator(
-            lambda p: example(p) if isinstance(p, str) else p, json_schema_input_type=Problem | str
-        ),
-    ]
+    problem: ProblemOrExample
     options: Options = Options()
 
     @field_validator("options", mode="before")

@@ -29,6 +29,8 @@ class _Route(NamedTuple):
 
 
 _ONE = "/v1/sessions/{session_id}"
+_GROUP = "/v1/committees/{committee_id}"
+_FOR_ANYONE_INVITED = ("readInvitation", "joinCommittee")
 _ROUTES = [
     _Route("post", "/v1/sessions", "createSession", (messages.StartSession,), 201, (records.Messages,)),
     _Route("get", "/v1/sessions", "listSessions", (), 200, (records.SessionList,)),
@@ -53,6 +55,39 @@ _ROUTES = [
     _Route("get", f"{_ONE}/plan", "readPlan", (), 200, ()),
     _Route("get", f"{_ONE}/view", "readView", (), 200, (records.View,)),
     _Route("post", "/v1/compromise", "findCompromise", (committee.Committee,), 200, (committee.Compromise,)),
+    _Route(
+        "post",
+        "/v1/committees",
+        "formCommittee",
+        (committee.NewCommittee,),
+        201,
+        (committee.CommitteeFormed,),
+    ),
+    _Route("get", "/v1/committees", "listCommittees", (), 200, (committee.CommitteeList,)),
+    _Route("get", _GROUP, "readCommittee", (), 200, (committee.CommitteeStatus,)),
+    _Route("delete", _GROUP, "deleteCommittee", (), 204, ()),
+    _Route(
+        "post",
+        f"{_GROUP}/invitation",
+        "readInvitation",
+        (committee.Invitation,),
+        200,
+        (committee.InvitationInfo,),
+    ),
+    _Route("post", f"{_GROUP}/join", "joinCommittee", (committee.Join,), 201, (committee.Joined,)),
+    _Route(
+        "post",
+        f"{_GROUP}/reissue",
+        "reissueInvitation",
+        (committee.ReissueFor,),
+        201,
+        (committee.Invitation,),
+    ),
+    _Route("post", f"{_GROUP}/ask", "askAboutCompromise", (committee.Ask,), 200, (committee.Asked,)),
+    _Route("get", f"{_GROUP}/record", "readCommitteeRecord", (), 200, (committee.CommitteeRecord,)),
+    _Route("get", f"{_GROUP}/report", "readCommitteeReport", (), 200, ()),
+    _Route("get", f"{_GROUP}/plan", "readCommitteePlan", (), 200, ()),
+    _Route("get", f"{_GROUP}/view", "readCommitteeView", (), 200, (committee.CommitteeView,)),
     _Route("post", "/v1/amounts/read", "readTypedAmount", (records.TypedAmount,), 200, (records.Amount,)),
     _Route("get", "/v1/examples", "listExamples", (), 200, (records.ExampleList,)),
     _Route(
@@ -68,14 +103,15 @@ _ROUTES = [
 
 
 _TEXT = {"type": "string"}
+_PLAN = {"format": {"enum": ["xlsx", "csv", "xlsm", "sol"]}, "sheet": {"type": "integer", "minimum": 0}}
 _QUERIES: dict[str, Document] = {
     "listSessions": {"limit": {"type": "integer", "minimum": 1}, "after": _TEXT},
     "readWhyNot": {"row": {"type": "integer", "minimum": 1}, "name": _TEXT},
     "readReport": {"format": {"enum": ["html", "json", "csv"]}, "decided_by": _TEXT},
-    "readPlan": {
-        "format": {"enum": ["xlsx", "csv", "xlsm", "sol"]},
-        "sheet": {"type": "integer", "minimum": 0},
-    },
+    "readPlan": _PLAN,
+    "readCommittee": {"compromise": {"type": "boolean"}},
+    "readCommitteeReport": {"format": {"enum": ["html", "json"]}},
+    "readCommitteePlan": _PLAN,
     "readView": {"unless": _TEXT, "explained": _TEXT},
 }
 
@@ -162,13 +198,13 @@ def _open_api() -> Document:
         }
         operation: Document = {"operationId": route.name, "responses": responses}
         if route.takes:
-            operation["requestBody"] = {"required": True} | body(route.takes)
+            operation["requestBody"] = {"required": route.takes != (committee.Ask,)} | body(route.takes)
         if query := _QUERIES.get(route.name):
             operation["parameters"] = [{"name": k, "in": "query", "schema": v} for k, v in query.items()]
-        if route.path.startswith(_ONE):
-            session = {"name": "session_id", "in": "path", "required": True, "schema": _TEXT}
-            operation["parameters"] = [session, *operation.get("parameters", [])]
-            operation["security"] = [{"token": []}, {"key": []}]
+        if name := route.path.partition("{")[2].partition("}")[0]:
+            which = {"name": name, "in": "path", "required": True, "schema": _TEXT}
+            operation["parameters"] = [which, *operation.get("parameters", [])]
+            operation["security"] = [] if route.name in _FOR_ANYONE_INVITED else [{"token": []}, {"key": []}]
         paths.setdefault(route.path, {})[route.method] = operation
     models: list[type[BaseModel]] = [messages.Error]
     models += dict.fromkeys(model for route in _ROUTES for model in (*route.takes, *route.gives))

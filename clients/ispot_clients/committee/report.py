@@ -1,21 +1,42 @@
-"""A committee's report, as one HTML page."""
+"""A committee's report: as a file, or as sections for the organiser's page."""
 
 from datetime import UTC, datetime
 
+from pydantic import BaseModel
+
 from ispot_clients.committee.summary import REGRET, CommitteeSummary
-from ispot_clients.report import page, panels
-from ispot_clients.report.markup import card, tag
+from ispot_clients.report import files, page, panels
+from ispot_clients.report.markup import Content, card, tag
 from ispot_clients.report.plots import Mark, front_chart, gauge
-from ispot_protocol.errors import some
-from ispot_protocol.records import Transcript
+from ispot_protocol.committee import CommitteeRecord, CommitteeReport, CommitteeStatus, CommitteeView
+from ispot_protocol.errors import IspotError, some
+from ispot_protocol.messages import PresentPoint
 
 
-def as_html(summary: CommitteeSummary, any_member: Transcript) -> str:
+def summary_of(record: CommitteeRecord) -> CommitteeSummary:
+    return CommitteeSummary(record.blank.session, record.compromise, record.reissues)
+
+
+def as_file(record: CommitteeRecord, kind: str, sheet: int = 0) -> bytes:
+    """The report as html or json. Any other kind is the compromise's plan."""
+    found = record.compromise
+    if kind == "html":
+        return page.document(record.blank.session, "committee report", sections(record)).encode()
+    if kind == "json":
+        return CommitteeReport(**dict(found), reissues=record.reissues).model_dump_json(indent=1).encode()
+    if not found.point:
+        raise IspotError("out_of_order", f"There is no plan. {summary_of(record).recommendation}")
+    current = PresentPoint(iteration=0, point=found.point)
+    return files.plan(record.blank.model_copy(update={"current": current}), kind, sheet)
+
+
+def sections(record: CommitteeRecord) -> Content:
+    summary = summary_of(record)
     session, found, words = summary.session, summary.found, summary.words
     facts = {
         "Date": page.dated(datetime.now(UTC)),
         "Decided by": some((each.name for each in found.members if each.choice), most=50),
-        "Data": page.sources(any_member),
+        "Data": page.sources(record.blank),
     }
     opening = tag(
         "section.card.lead",
@@ -49,16 +70,37 @@ def as_html(summary: CommitteeSummary, any_member: Transcript) -> str:
         summary.limits(),
         summary.agreements(),
         summary.differences(),
+        summary.reissues(),
     )
     notes = [
         "Each member answered in a session of their own, which shows no one else's answers.",
         *session.warnings,
     ]
-    sections = [
+    return [
         opening,
         outcome,
         map(panels.section, tables),
         card("Among the possible solutions", tag("div.members", chart)) if chart else None,
         card("Method", (tag("p.small", note) for note in notes)),
     ]
-    return page.document(session, "committee report", sections)
+
+
+class _Scene(BaseModel):
+    record: CommitteeRecord
+    status: CommitteeStatus
+
+
+def view(data: bytes) -> bytes:
+    """For a server's worker: from a record and a status to a CommitteeView, all as JSON."""
+    scene = _Scene.model_validate_json(data)
+    should_ask = any(
+        stance.should_be_asked and member.status == "finished"
+        for stance, member in zip(scene.record.compromise.members, scene.status.members, strict=True)
+    )
+    html = tag("div.stack", sections(scene.record))
+    return CommitteeView(title=scene.status.name, html=html, should_ask=should_ask).model_dump_json().encode()
+
+
+def save(record: bytes, kind: str, sheet: int) -> bytes:
+    """For a server's worker."""
+    return as_file(CommitteeRecord.model_validate_json(record), kind, sheet)

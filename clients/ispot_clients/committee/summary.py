@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from ispot_clients.report import plan
+from ispot_clients.report import page, plan
 from ispot_clients.report.summary import Section
 from ispot_protocol.amounts import plainly, with_unit
-from ispot_protocol.committee import Compromise, Stance
+from ispot_protocol.committee import Compromise, Reissue, Stance
 from ispot_protocol.errors import some
 from ispot_protocol.messages import Point, SessionStarted, VariableInfo
-from ispot_protocol.wording import Wording, capital
+from ispot_protocol.wording import Wording, capital, counted
 
 _CLOSE = 0.1
 """Choices agree on an objective if they lie within this share of its range."""
@@ -32,8 +32,17 @@ def _with_range(member: Stance) -> str:
     return share if low == high else f"{share} ({low} to {high})"
 
 
+def _before(reissue: Reissue) -> str:
+    if reissue.answered:
+        return f"{counted(reissue.answered, 'question')} had been answered"
+    if reissue.had_answers:
+        return "a choice had been made or a limit set"
+    return f"the invitation had {'been' if reissue.was_claimed else 'not been'} claimed, and nothing answered"
+
+
 class CommitteeSummary:
-    def __init__(self, session: SessionStarted, found: Compromise) -> None:
+    def __init__(self, session: SessionStarted, found: Compromise, reissues: Sequence[Reissue]) -> None:
+        self._reissues = reissues
         self.session, self.found, self.words = session, found, Wording(found.ranges)
         self._choices = {each.name: each.choice for each in found.members if each.choice}
 
@@ -72,6 +81,8 @@ class CommitteeSummary:
             remarks.append(
                 "No solution that was found beats it in everything, but that is not proven of all."
             )
+        if reseated := some(dict.fromkeys(each.member for each in self._reissues), 50):
+            remarks.append(f"The organiser issued a new invitation for {reseated}.")
         if waiting := [each.name for each in members if not each.finished]:
             remarks.append(
                 f"This is provisional: {some(waiting, 50)} {'have' if waiting[1:] else 'has'} not finished."
@@ -127,6 +138,10 @@ class CommitteeSummary:
     def limits(self) -> Section:
         rows = [[each.name, self.words.limits(each.limits)] for each in self.found.members if each.limits]
         return Section("Members' limits", ["Member", "Limits"], rows)
+
+    def reissues(self) -> Section:
+        rows = [[each.member, page.dated(each.at), _before(each)] for each in self._reissues]
+        return Section("Invitations issued anew", ["Member", "When", "By then"], rows)
 
     def agreements(self) -> Section:
         rows = [row for agrees, row in self._points() if agrees]

@@ -23,6 +23,7 @@ sessions = sa.Table(
     sa.Column("pending", sa.Text),  # an answer whose step is still being worked out
     sa.Column("finished", sa.Boolean, nullable=False),
     sa.Column("updated", sa.Double, nullable=False),
+    sa.Column("committee", sa.String(64)),  # if it is a member's, which only its token opens
     sa.Index("ispot_sessions_by_owner", "owner", "finished"),
 )
 _by_age = [
@@ -55,6 +56,47 @@ steps = sa.Table(
     sa.Column("size", sa.BigInteger),
 )
 
+# Written once. Its members' sessions have no setup of their own, and share this one. Texts are JSON.
+committees = sa.Table(
+    "ispot_committees",
+    metadata,
+    sa.Column("id", sa.String(64), primary_key=True),
+    sa.Column("token_hash", sa.String(64), nullable=False),
+    sa.Column("owner", sa.String(64), nullable=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("formed", sa.Double, nullable=False),
+    sa.Column("options", sa.Text, nullable=False),
+    sa.Column("started", sa.Text, nullable=False),
+    sa.Column("point", sa.Text, nullable=False),
+    sa.Column("request", sa.Text, nullable=False),
+    sa.Column("problem", sa.Text, nullable=False),
+    sa.Index("ispot_committees_by_owner", "owner"),
+)
+
+members = sa.Table(
+    "ispot_members",
+    metadata,
+    sa.Column("session_id", sa.ForeignKey(sessions.c.id), primary_key=True),
+    sa.Column("committee", sa.ForeignKey(committees.c.id), nullable=False),
+    sa.Column("place", sa.Integer, nullable=False),
+    sa.Column("name", sa.Text, nullable=False),  # as JSON
+    sa.Column("code_hash", sa.String(64), nullable=False),
+    sa.Column("claimed", sa.Boolean, nullable=False),
+    sa.Column("answered", sa.Integer, nullable=False),  # kept here, so that polling reads no step
+    sa.Index("ispot_members_by_committee", "committee", "place"),
+)
+
+reissues = sa.Table(
+    "ispot_reissues",
+    metadata,
+    sa.Column("session_id", sa.ForeignKey(members.c.session_id), primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("at", sa.Double, nullable=False),
+    sa.Column("was_claimed", sa.Boolean, nullable=False),
+    sa.Column("had_answers", sa.Boolean, nullable=False),
+    sa.Column("answered", sa.Integer, nullable=False),
+)
+
 
 def _add_gists_and_sizes(connection: sa.Connection) -> None:
     connection.exec_driver_sql("ALTER TABLE ispot_steps ADD COLUMN gist TEXT")
@@ -63,7 +105,30 @@ def _add_gists_and_sizes(connection: sa.Connection) -> None:
         index.create(connection)
 
 
-MIGRATIONS: list[Callable[[sa.Connection], None]] = [_add_gists_and_sizes]
+def _add_committees(connection: sa.Connection) -> None:
+    """Spelled out, so that a later change to the tables above leaves this step as it is."""
+    for statement in (
+        "ALTER TABLE ispot_sessions ADD COLUMN committee VARCHAR(64)",
+        """CREATE TABLE ispot_committees (
+            id VARCHAR(64) NOT NULL PRIMARY KEY, token_hash VARCHAR(64) NOT NULL, owner VARCHAR(64) NOT NULL,
+            name TEXT NOT NULL, formed DOUBLE PRECISION NOT NULL, options TEXT NOT NULL,
+            started TEXT NOT NULL, point TEXT NOT NULL, request TEXT NOT NULL, problem TEXT NOT NULL)""",
+        "CREATE INDEX ispot_committees_by_owner ON ispot_committees (owner)",
+        """CREATE TABLE ispot_members (
+            session_id VARCHAR(64) NOT NULL PRIMARY KEY REFERENCES ispot_sessions (id),
+            committee VARCHAR(64) NOT NULL REFERENCES ispot_committees (id), place INTEGER NOT NULL,
+            name TEXT NOT NULL, code_hash VARCHAR(64) NOT NULL, claimed BOOLEAN NOT NULL,
+            answered INTEGER NOT NULL)""",
+        "CREATE INDEX ispot_members_by_committee ON ispot_members (committee, place)",
+        """CREATE TABLE ispot_reissues (
+            session_id VARCHAR(64) NOT NULL REFERENCES ispot_members (session_id), number INTEGER NOT NULL,
+            at DOUBLE PRECISION NOT NULL, was_claimed BOOLEAN NOT NULL, had_answers BOOLEAN NOT NULL,
+            answered INTEGER NOT NULL, PRIMARY KEY (session_id, number))""",
+    ):
+        connection.exec_driver_sql(statement)
+
+
+MIGRATIONS: list[Callable[[sa.Connection], None]] = [_add_gists_and_sizes, _add_committees]
 """The entry at index i turns version i + 1 into i + 2. A new store is made as the tables above stand."""
 
 

@@ -1,16 +1,17 @@
-"""Sessions and their steps. Nothing above this module knows of SQL."""
+"""Sessions and their steps. Nothing above this package knows of SQL."""
 
 import re
 import time
 import unicodedata
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from ispot_protocol.errors import IspotError
-from ispot_service.sessions.frames import escaped
+from ispot_service.sessions.frames import answered, escaped
 from ispot_service.sessions.store.database import Database
-from ispot_service.sessions.store.schema import sessions, setups, steps
+from ispot_service.sessions.store.schema import committees, members, sessions, setups, steps
 
 _REMEMBERED_STEPS = 20
 """An undone step keeps its cause for so long, so that a repeat of that message is known as one."""
@@ -32,6 +33,8 @@ class Header(NamedTuple):
     """The id of the one connection that may add a step."""
     pending: str | None
     """An answer that is saved, but whose step is not yet worked out."""
+    committee: str | None = None
+    """The id of the committee, if this is a member's session."""
 
 
 class Step(NamedTuple):
@@ -82,6 +85,8 @@ _STEP_COLUMNS = ("session_id", *Step._fields)
 _ADD_STEP = (
     f"INSERT INTO {steps.name} ({','.join(_STEP_COLUMNS)}) VALUES ({','.join('?' * len(_STEP_COLUMNS))})"
 )
+_COUNT_ANSWERS = f"UPDATE {members.name} SET answered = ? WHERE session_id = ?"
+_OF_NO_COMMITTEE = sessions.c.committee.is_(None)
 _EMPTY = (
     f"UPDATE {steps.name} SET state = '', point = '', request = '' WHERE session_id = ? AND number IN (?, ?)"
 )
@@ -97,27 +102,28 @@ _CHAIN = f"""
 
 
 def too_many_sessions(most: int) -> IspotError:
-    return IspotError("too_many_sessions", f"The limit is {most} unfinished sessions. Finish or delete one.")
+    cause = f"The limit is {most} unfinished sessions, and each member of a committee has one."
+    return IspotError("too_many_sessions", f"{cause} Finish or delete one.")
 
 
 class Store:
     def __init__(self, address: str) -> None:
-        self._database = Database(address)
-        self._transact = self._database.transact
+        self.database = Database(address)
+        self._transact = self.database.transact
 
     async def open(self) -> None:
-        await self._database.open()
+        await self.database.open()
 
     async def close(self) -> None:
-        await self._database.close()
+        await self.database.close()
 
     def _execute(self, connection: sa.Connection, statement: str, *values: object) -> sa.CursorResult[Any]:
         mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
-        return connection.exec_driver_sql(statement.replace("?", mark), tuple(map(self._storable, values)))
+        return connection.exec_driver_sql(statement.replace("?", mark), tuple(map(self.storable, values)))
 
-    def _storable(self, value: object) -> object:
+    def storable(self, value: object) -> object:
         """JSON with its characters escaped, for a database that cannot spell them all."""
-        if self._database.holds_any_text or not isinstance(value, str):
+        if self.database.holds_any_text or not isinstance(value, str):
             return value
         return escaped(value)
 
@@ -130,31 +136,43 @@ class Store:
         finished: bool,
         most_unfinished: int | None,
     ) -> None:
-        row = header._asdict() | {"finished": finished, "options": self._storable(header.options)}
-        if not self._database.holds_any_text:
-            plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", header.name))
-            row["name"] = plain.encode("ascii", "replace").decode()
-
         def work(connection: sa.Connection) -> None:
-            # One owner's starts are counted in turn. In SQLite, the first write sees to that.
-            if connection.dialect.name == "postgresql":
-                self._execute(connection, "SELECT pg_advisory_xact_lock(1980, hashtext(?))", header.owner)
-            connection.execute(sessions.insert(), row | {"updated": time.time()})
-            if most_unfinished and _unfinished(connection, header.owner) > most_unfinished:
-                raise too_many_sessions(most_unfinished)
+            self.add_sessions(connection, [header], first, finished, most_unfinished)
             self._execute(
                 connection, f"INSERT INTO {setups.name} VALUES (?, ?, ?)", header.id, problem, started
             )
-            self._execute(connection, _ADD_STEP, header.id, *first)
 
         await self._transact(
-            work, lane=f"owner {header.owner}", size=len(problem) + len(started) + _size(first)
+            work, lane=f"owner {header.owner}", size=len(problem) + len(started) + size_of(first)
         )
 
-    async def append(
-        self, session: str, holder: str, step: Step, finished: bool, copied: int | None = None
-    ) -> bool:
+    def add_sessions(
+        self,
+        connection: sa.Connection,
+        headers: Sequence[Header],
+        first: Step,
+        finished: bool,
+        most_unfinished: int | None,
+    ) -> None:
+        """Part of a transaction. The sessions have one owner, and begin alike."""
+        owner = headers[0].owner
+        # One owner's starts are counted in turn. In SQLite, the first write sees to that.
+        if connection.dialect.name == "postgresql":
+            self._execute(connection, "SELECT pg_advisory_xact_lock(1980, hashtext(?))", owner)
+        for header in headers:
+            row = header._asdict() | {"finished": finished, "options": self.storable(header.options)}
+            if not self.database.holds_any_text:
+                plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", header.name))
+                row["name"] = plain.encode("ascii", "replace").decode()
+            connection.execute(sessions.insert(), row | {"updated": time.time()})
+        if most_unfinished and _unfinished(connection, owner) > most_unfinished:
+            raise too_many_sessions(most_unfinished)
+        for header in headers:
+            self._execute(connection, _ADD_STEP, header.id, *first)
+
+    async def append(self, header: Header, step: Step, finished: bool, copied: int | None = None) -> bool:
         """False if the session has another holder or head by now. An undo names the step that it `copied`."""
+        session, holder = header.id, header.holder
 
         def work(connection: sa.Connection) -> bool:
             condition = (session, holder, step.number - 1)
@@ -166,18 +184,25 @@ class Store:
                 self._execute(connection, _EMPTY, session, copied, step.number - 1)
                 self._execute(connection, _FORGET, session, step.number - _REMEMBERED_STEPS)
             self._execute(connection, _ADD_STEP, session, *step)
+            if header.committee:
+                self._execute(connection, _COUNT_ANSWERS, answered(step.request), session)
             return True
 
-        return await self._transact(work, lane=session, size=_size(step))
+        return await self._transact(work, lane=session, size=size_of(step))
 
     async def set_pending(self, session: str, holder: str, head: int, answer: str | None) -> None:
         await self._transact(
             lambda c: self._execute(c, _SET_PENDING, answer, session, holder, head), lane=session
         )
 
-    async def take_over(self, session: str, holder: str) -> None:
-        update = sessions.update().where(sessions.c.id == session)
-        await self._transact(lambda c: c.execute(update, {"holder": holder}), lane=session)
+    async def take_over(self, header: Header, holder: str) -> bool:
+        """False if the session is gone, or has been given another token since its header was read."""
+        update = sessions.update().where(
+            sessions.c.id == header.id, sessions.c.token_hash == header.token_hash
+        )
+        return await self._transact(
+            lambda c: c.execute(update, {"holder": holder}).rowcount > 0, lane=header.id
+        )
 
     async def header(self, session: str) -> Header | None:
         row = await self._transact(lambda c: c.execute(_HEADER.where(sessions.c.id == session)).first())
@@ -203,14 +228,15 @@ class Store:
         )
 
     async def problem(self, session: str) -> str | None:
-        return await self._setup(session, setups.c.problem)
+        return await self._setup(session, "problem")
 
     async def started(self, session: str) -> str | None:
-        return await self._setup(session, setups.c.started)
+        return await self._setup(session, "started")
 
-    async def _setup(self, session: str, column: sa.ColumnElement[str]) -> str | None:
-        query = sa.select(column).where(setups.c.session_id == session)
-        return await self._transact(lambda c: c.execute(query).scalar())
+    async def _setup(self, session: str, column: str) -> str | None:
+        own = sa.select(setups.c[column]).where(setups.c.session_id == session)
+        shared = sa.select(committees.c[column]).join(members).where(members.c.session_id == session)
+        return await self._transact(lambda c: c.execute(own).scalar() or c.execute(shared).scalar())
 
     async def updated(self, session: str) -> float | None:
         query = sa.select(sessions.c.updated).where(sessions.c.id == session)
@@ -227,12 +253,13 @@ class Store:
         """One owner's sessions or everyone's, the latest first, from `after` a time and id on."""
         age = (sessions.c.updated, sessions.c.id)
         query = sa.select(*(sessions.c[name] for name in Listed._fields)).order_by(*map(sa.desc, age))
+        query = query.where(_OF_NO_COMMITTEE)
         query = query if owner is None else query.where(sessions.c.owner == owner)
         query = query if after is None else query.where(sa.tuple_(*age) < after)
         return await self._transact(lambda c: [Listed(*row) for row in c.execute(query.limit(count))])
 
     async def unchanged_since(self, moment: float, count: int) -> list[str]:
-        query = sa.select(sessions.c.id).where(sessions.c.updated < moment).limit(count)
+        query = sa.select(sessions.c.id).where(sessions.c.updated < moment, _OF_NO_COMMITTEE).limit(count)
         return await self._transact(lambda c: list(c.execute(query).scalars()))
 
     async def delete(self, session: str, *, if_unchanged_since: float = float("inf")) -> None:
@@ -252,5 +279,5 @@ def _unfinished(connection: sa.Connection, owner: str) -> int:
     return connection.execute(query).scalar_one()
 
 
-def _size(step: Step) -> int:
+def size_of(step: Step) -> int:
     return len(step.state) + len(step.point) + len(step.request)
