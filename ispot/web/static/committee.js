@@ -52,8 +52,8 @@ export async function organise(id, token) {
   const rows = new Map();
   let revision = null;
 
-  async function reissue({ name, status }) {
-    const consequence = (status === "invited" ? "The old one stops working." : `${name}'s present link stops working, and the answers so far are kept.`)
+  async function reissue({ name, claimed }) {
+    const consequence = (claimed ? `${name}'s present link stops working, and the answers so far are kept.` : "The old one stops working.")
       + " The report will say that the invitation was issued anew.";
     if (!await confirmed(`A new invitation for ${name}?`, consequence, "Issue it")) return;
     await busy("Working…", async () => {
@@ -66,8 +66,8 @@ export async function organise(id, token) {
 
   // A row is drawn again only when it changes, so that polling never takes the focus or a selection.
   function draw(member) {
-    const { name, status, reissued } = member, { invitations = {} } = recall(id);
-    const code = status === "invited" && Object.hasOwn(invitations, name) && invitations[name];
+    const { name, status, claimed, reissued } = member, { invitations = {} } = recall(id);
+    const code = !claimed && Object.hasOwn(invitations, name) && invitations[name];
     const look = JSON.stringify([member, code]), old = rows.get(name);
     if (old?.look === look) return;
     const node = html("li", {},
