@@ -113,11 +113,12 @@ export async function organise(id, token) {
   await refresh();
   remember({ kind: "committees", id, token: token || recall(id).token });
   const isLocal = /^(localhost|127\.|\[::1\])/.test(location.hostname);
-  document.getElementById("main").replaceChildren(html("div", { class: "columns" }, outcome,
+  document.getElementById("main").replaceChildren(html("div", { class: "columns committee" },
     html("div", { class: "stack" }, card("Members", tally,
       html("p", { class: "muted small" }, "Send each member their own link. It works once, for whoever joins with it first."),
       isLocal && html("p", { class: "note small" }, "These links work on this computer only. For others, start ISPOT with: ispot open --host 0.0.0.0"),
-      list))));
+      list)),
+    outcome));
   const poll = async () => {
     if (!document.hidden) await refresh().then(() => say("status"), (error) => say("status", error.message));
     setTimeout(poll, POLL_MS);

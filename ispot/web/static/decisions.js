@@ -1,7 +1,7 @@
 // "Your decisions": those whose tokens this browser holds, and those that the user's key opens.
 
 import { busy, button, card, confirmed, html, save, say } from "./dom.js";
-import { forget, key, recall, remembered } from "./memory.js";
+import { forget, key, remembered } from "./memory.js";
 import { call, insist } from "./server.js";
 
 const AT_A_TIME = 6;
@@ -11,13 +11,12 @@ const reach = ({ kind, id, token }, route = "", how = {}) => call(`v1/${kind}/${
 // Without a key, a server's list would hold everyone's sessions.
 async function known() {
   const [{ sessions = [] }, { committees = [] }] = key() ? await Promise.all([insist("v1/sessions"), insist("v1/committees")]) : [{}, {}];
-  const owned = (kind, id, updated) => ({ ...recall(id), kind, id, isOwn: true, isByKey: true, seen: Date.parse(updated) });
+  const owned = (kind, id, updated) => ({ kind, id, token: "", isOwn: true, seen: Date.parse(updated) });
   const entries = [
-    ...remembered(),
+    ...remembered().filter(({ token, isByKey }) => token && !isByKey), // so that signing out hides what the key began
     ...sessions.map(({ session_id: id, updated }) => owned("sessions", id, updated)),
     ...committees.map(({ committee_id: id, updated }) => owned("committees", id, updated))];
-  // What the key opens needs no token, and the one that is remembered may only be able to look.
-  const byId = new Map(entries.map((entry) => [entry.id, entry.isByKey ? { ...entry, token: "" } : entry]));
+  const byId = new Map(entries.map((entry) => [entry.id, entry]));
   return [...byId.values()].sort((a, b) => b.seen - a.seen);
 }
 
@@ -48,7 +47,7 @@ function item(entry, { name, updated, finished, text }, decideAgain, removed) {
     });
   };
   const node = html("li", {},
-    html("div", { class: "ends" }, html("h3", {}, name), html("span", { class: `badge ${finished ? "done" : ""}` }, finished ? "Decided" : "Open")),
+    html("div", { class: "ends" }, html("h3", {}, name), html("span", { class: `badge ${finished ? "done" : ""}` }, finished ? "Decided" : "Under way")),
     html("p", { class: "small" }, text), html("p", { class: "muted small" }, when(updated)),
     html("div", { class: "row small" },
       action(finished || !isSession ? "Open" : "Go on", () => (location.hash = `${isSession ? "" : "committee/"}${entry.id}${secret}`)),

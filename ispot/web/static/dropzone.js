@@ -23,7 +23,7 @@ export function dropzone(prompt, take) {
   } });
   const read = button("Read the text", () => take([asFile(pasted.value)]), { hidden: "" });
   const pasted = html("textarea", { id: "pasted", rows: 2, "aria-label": "Or paste a table or a model",
-    placeholder: "Or paste cells from a spreadsheet, with their headers", oninput: () => (read.hidden = !pasted.value.trim()) });
+    placeholder: "Or paste a table, with its headers", oninput: () => (read.hidden = !pasted.value.trim()) });
   const zone = html("div", { class: "drop" },
     html("p", { class: "ask" }, prompt),
     html("p", { class: "muted small" }, "A table that compares your options (Excel, CSV, Markdown), a workbook with a Solver model, "

@@ -2,7 +2,7 @@
 
 import { columnsCard } from "./columns.js";
 import { busy, button, card, html, show, table } from "./dom.js";
-import { remember } from "./memory.js";
+import { key, remember } from "./memory.js";
 import { objectivesCard } from "./objectives.js";
 import { call } from "./server.js";
 
@@ -83,7 +83,7 @@ export class Intake {
       isOpenToDoubt && this.#howToRead(false),
       html("div", { class: "row footer" }, this.#backButton(), button("Start deciding", begin(alone), { class: "primary" })),
       !this.earlier && html("details", {}, html("summary", {}, "Decide as a committee"),
-        html("label", { for: "members" }, "Who has a say? Write one name on each line, and yours too if you have one."), members,
+        html("label", { for: "members" }, "Who has a say? Write one name on each line, and include your own if you take part."), members,
         html("div", { class: "row" }, button("Make the invitations", begin((found) => together(found, names()))))),
     ];
   }
@@ -91,13 +91,13 @@ export class Intake {
 
 async function alone({ problem, options }) {
   const [{ session_id: id, token }] = (await call("v1/sessions", { body: { type: "start_session", problem, options } })).messages;
-  remember({ kind: "sessions", id, token, isOwn: true });
+  remember({ kind: "sessions", id, token, isOwn: true, isByKey: Boolean(key()) });
   return `${id}.${token}`;
 }
 
 async function together({ problem, options }, members) {
   if (members.length < 2) throw new Error("A committee needs at least two members. Write one name on each line.");
   const { committee_id: id, token, invitations } = await call("v1/committees", { body: { problem, options, members } });
-  remember({ kind: "committees", id, token, isOwn: true, invitations });
+  remember({ kind: "committees", id, token, isOwn: true, isByKey: Boolean(key()), invitations });
   return `committee/${id}.${token}`;
 }

@@ -22,10 +22,12 @@ function write(name, value) {
   }
 }
 
-export const key = () => read("ispot key") ?? "";
-export const keepKey = (value) => write("ispot key", value);
+export const key = () => read("ispot key")?.key ?? "";
+export const isSignedIn = () => Boolean(read("ispot key")?.isTyped);
+export const keepKey = (key, isTyped = false) => write("ispot key", key && { key, isTyped });
 
-// An entry has a `kind`, which is "sessions" or "committees", an `id` and a `token`. It `isOwn` if it began here.
+// An entry has a `kind`, which is "sessions" or "committees", an `id` and a `token`.
+// It `isOwn` if it began here, and `isByKey` if the user was signed in then.
 export const recall = (id) => read(PREFIX + id) ?? {};
 export const remember = (entry) => write(PREFIX + entry.id, { ...recall(entry.id), ...entry, seen: Date.now() });
 export const forget = (id) => write(PREFIX + id, null);

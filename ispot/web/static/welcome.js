@@ -4,7 +4,7 @@ import { decisionsCard } from "./decisions.js";
 import { busy, button, card, html, say, show } from "./dom.js";
 import { dropzone } from "./dropzone.js";
 import { Intake } from "./intake.js";
-import { keepKey, key } from "./memory.js";
+import { isSignedIn, keepKey } from "./memory.js";
 import { call } from "./server.js";
 
 const FEATURED = 4;
@@ -12,7 +12,7 @@ const FEATURED = 4;
 function examplesCard(examples, intake) {
   const offered = (some) => html("div", { class: "choices examples" }, some.map(({ name, title, description }) =>
     button([html("strong", {}, title), html("span", { class: "muted small" }, description)], () => intake.example(name))));
-  return card("Or try an example", offered(examples.slice(0, FEATURED)),
+  return html("section", { class: "card last" }, html("h2", {}, "Or try an example"), offered(examples.slice(0, FEATURED)),
     html("details", {}, html("summary", {}, "More examples"), offered(examples.slice(FEATURED))));
 }
 
@@ -23,7 +23,7 @@ function signInCard() {
     busy("Checking…", async () => {
       if (!/^[ -~]+$/.test(typed.value)) throw new Error("This API key is not valid.");
       await call("v1/examples", { key: typed.value.trim() });
-      keepKey(typed.value.trim());
+      keepKey(typed.value.trim(), true);
       location.reload();
     });
   };
@@ -49,7 +49,7 @@ export async function welcome() {
   });
   say("subtitle", "Give ISPOT your options or your model, and answer a few questions. It finds what suits you best, and writes the report.");
   const front = html("div", { class: "columns" }), back = () => (say("alert"), show(front)), intake = new Intake(back);
-  const signOut = key() && button("Sign out", () => (keepKey(null), location.reload()), { class: "quiet" });
+  const signOut = isSignedIn() && button("Sign out", () => (keepKey(null), location.reload()), { class: "quiet" });
   front.append(
     html("div", { class: "stack" },
       needsKey ? signInCard() : [
