@@ -7,13 +7,13 @@ from functools import cache
 from typing import Any
 
 import ispot_clients
+from ispot_clients import asking
 from ispot_clients.blackbox.api import Found
 from ispot_clients.deciders.decision_maker import DecisionMaker
 from ispot_clients.formats.returning import is_a_pyomo_model
 from ispot_clients.picking import Picked
 from ispot_clients.session.connection import Server, server_at
 from ispot_clients.session.driver import ProblemSource
-from ispot_clients.terminal.default_dm import given_or_terminal
 from ispot_protocol.messages import PreferredSolution
 from ispot_protocol.options import Options
 
@@ -50,9 +50,7 @@ async def decide_async(
     api_key: str | None = None,
 ) -> PreferredSolution:
     """`decide` as a coroutine."""
-    target = _server(server, api_key)
-    with given_or_terminal(dm, target) as who:
-        return await ispot_clients.decide_async(_read(problem), who, server=target, options=options)
+    return await asking.decide_async(_read(problem), dm, _server(server, api_key), options)
 
 
 def decide(
@@ -66,12 +64,11 @@ def decide(
     """Hold a session to its end, and return the preferred solution. Raises IspotError.
 
     `problem` is a Problem, a mapping shaped like a problem file, anything that `load_problem` takes, or the
-    SessionStarted of a session to resume. Without a `dm`, the person at the terminal is asked. Without a
-    `server`, which is a URL or an InProcess, the session runs in this process and nothing is stored.
+    SessionStarted of a session to resume. Without a `dm`, the person at the terminal or in the notebook is
+    asked. Without a `server`, which is a URL or an InProcess, the session runs in this process and nothing is
+    stored.
     """
-    target = _server(server, api_key)
-    with given_or_terminal(dm, target) as who:
-        return ispot_clients.decide(_read(problem), who, server=target, options=options)
+    return asking.decide(_read(problem), dm, _server(server, api_key), options)
 
 
 def pick(

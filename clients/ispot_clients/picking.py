@@ -10,15 +10,15 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ispot_clients.asking import asks_in_cell, decide, key_of
 from ispot_clients.deciders.decision_maker import DecisionMaker
 from ispot_clients.session.connection import Server, server_at
-from ispot_clients.session.driver import decide, given_options
-from ispot_clients.terminal.default_dm import given_or_terminal
+from ispot_clients.session.driver import decide_async, given_options
 from ispot_clients.text_files import collecting_notes, read_bytes
 from ispot_protocol.errors import IspotError, some
 from ispot_protocol.messages import PreferredSolution
 from ispot_protocol.options import Options
-from ispot_protocol.problem import Cell, Sense, TableFile
+from ispot_protocol.problem import Cell, Problem, Sense, TableFile
 
 if TYPE_CHECKING:  # the readers of tables would slow the start of every command
     from ispot_clients.tables.choosing.wanted import Wanted
@@ -53,7 +53,7 @@ def pick(
     options: Options | Mapping[str, Any] | None = None,
     api_key: str | None = None,
 ) -> Picked:
-    """Choose a row. Without a `dm`, the questions are asked in the terminal, as choices.
+    """Choose a row. Without a `dm`, the terminal or the notebook asks the questions, as choices.
 
     `table` is a pandas or polars frame, a mapping of columns, a table's file, an array, a pymoo result or an
     Optuna study. `grades` lists a column's words from worst to best. `targets` gives a column's best value,
@@ -61,7 +61,7 @@ def pick(
     """
     from ispot_clients.tables.choosing.wanted import Wanted, criteria_of
     from ispot_clients.tables.comparison import read_comparison
-    from ispot_clients.tables.criteria import VARIABLE, payer_of, problem_of
+    from ispot_clients.tables.criteria import VARIABLE, problem_of
 
     lower, higher = (
         [each] if isinstance(each, str) else list(map(str, each)) for each in (minimize, maximize)
@@ -80,20 +80,48 @@ def pick(
             lower = [header for header in implied if read.directions[header] == "minimize"]
             higher += [header for header in implied if header not in lower]
         read = read._replace(directions={}) if source.senses else read
-    problem = problem_of(read, criteria_of(lower, higher, grades or {}, aims), "pick", kept)
+    criteria = criteria_of(lower, higher, grades or {}, aims)
     target, given = server_at(server, api_key), given_options(options)
-    usual = {"questions": "choices"} if dm is None else {}
-    # Levels are given for all objectives but the primary one, which must then stay the first.
-    if not given.get("epsilon") and (payer := payer_of(problem)):
-        usual["primary"] = payer
-    with given_or_terminal(dm, target) as who:
-        result = decide(problem, who, server=target, options=usual | given)
+    if dm is None:
+        given = {"questions": "choices"} | given
+    if asks_in_cell(dm) and not (criteria or read.directions):
+        result = _from_the_columns_on(read, kept, target, given)
+    else:
+        problem = problem_of(read, criteria, "pick", kept)
+        result = decide(problem, dm, target, _with_payer(problem, given))
     number = result.point.variables[VARIABLE]
     assert isinstance(number, float)
     position = int(number) - 1
     if source is None or read.rows is None:
         return Picked(_row_of(read, position), position, result)
     return Picked(source.row(read.rows[position]), read.rows[position], result)
+
+
+def _with_payer(problem: Problem, given: dict[str, Any]) -> dict[str, Any]:
+    from ispot_clients.tables.criteria import payer_of
+
+    # Levels are given for all objectives but the primary one, which must then stay the first.
+    payer = None if given.get("epsilon") else payer_of(problem)
+    return {"primary": payer} | given if payer else given
+
+
+def _from_the_columns_on(
+    table: "Comparison", only: Mapping[str, Sequence[str]], server: Server, given: dict[str, Any]
+) -> PreferredSolution:
+    """Ask in a notebook's cell which columns matter, and then for the decision."""
+    from ispot_clients.notebook.cell import Call
+    from ispot_clients.notebook.sitting import Sitting
+    from ispot_clients.tables.criteria import problem_of
+    from ispot_clients.terminal.column_prompt import ask_criteria
+
+    async def talk(sitting: Sitting) -> PreferredSolution:
+        asked = await ask_criteria(table, sitting.screen, sitting.keyboard)
+        sitting.screen.close_question()
+        sitting.screen.wait("Working")
+        problem = problem_of(table, asked.criteria, "pick", {**asked.only, **only})
+        return await decide_async(problem, sitting.person, server=server, options=_with_payer(problem, given))
+
+    return Call(key_of(server, table.columns, only, given), server, talk).run()
 
 
 def _row_of(table: "Comparison", position: int) -> dict[str, Cell]:

@@ -7,10 +7,10 @@ from concurrent.futures import Executor
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
+from ispot_clients.asking import answering, asks_in_cell, key_of
 from ispot_clients.deciders.decision_maker import DecisionMaker
 from ispot_clients.session.connection import Server, server_at
 from ispot_clients.session.driver import given_options
-from ispot_clients.terminal.default_dm import given_or_terminal
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import PreferredSolution
 from ispot_protocol.options import Options
@@ -41,7 +41,7 @@ def search(
     options: Options | Mapping[str, Any] | None = None,
     api_key: str | None = None,
 ) -> Found:
-    """Decide on a function that is called at most `budget` times. Without a `dm`, the terminal asks.
+    """Decide on a function that is called at most `budget` times. Without a `dm`, the person is asked.
 
     It gets the `variables` as keyword arguments, and returns a mapping of its outputs. `journal` is a file
     that keeps each evaluation and answer, so that the same call goes on after an interruption. The result is
@@ -82,11 +82,18 @@ def search(
         target,
         given,
     )
+    kept = "" if journal is None else f"All so far is kept in {journal}. The same call goes on from there."
+    if asks_in_cell(dm):
+        from ispot_clients.blackbox.in_cell import run_in_cell
+
+        key = key_of(target, getattr(function, "__name__", ""), variables, lower, higher, given)
+        chosen, result = run_in_cell(course, key, kept)
+        return Found(chosen.arguments, chosen.outputs, result)
     try:
-        with given_or_terminal(dm, target) as who:
+        with answering(dm, target) as (who, finish):
             chosen, result = course.run(who)
     except (KeyboardInterrupt, SystemExit):
-        if journal is not None:
-            print(f"\nAll so far is kept in {journal}. The same call goes on from there.", file=sys.stderr)
+        if kept:
+            print(f"\n{kept}", file=sys.stderr)
         raise
-    return Found(chosen.arguments, chosen.outputs, result)
+    return Found(chosen.arguments, chosen.outputs, finish(result))

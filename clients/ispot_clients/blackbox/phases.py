@@ -45,6 +45,7 @@ class Search:
     seed: int
     server: Server
     options: dict[str, Any]
+    decide: Callable[..., PreferredSolution] = decide
 
     def run(self, dm: DecisionMaker) -> tuple[Evaluation, PreferredSolution]:
         size = min(max(round(_MAPPING_SHARE * self.budget / _GENERATIONS), _SIZES[0]), _SIZES[1])
@@ -159,7 +160,7 @@ class Search:
         session = SearchSession(
             dm, self.server, self.journal, self._objectives, earlier, restated if is_final else None
         )
-        result = decide(self._problem(rows), session, server=self.server, options=options)
+        result = self.decide(self._problem(rows), session, server=self.server, options=options)
         return chosen(result), restated(result)
 
 

@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ispot_clients.blackbox.journal import Journal
+from ispot_clients.notebook.kernel import in_notebook
 
 log = logging.getLogger("ispot")
 
@@ -15,6 +16,29 @@ log = logging.getLogger("ispot")
 @contextmanager
 def progress_bar(title: str, journal: Journal, budget: int) -> Iterator[Callable[[], None]]:
     """Yields what to call after each evaluation."""
+    with (_in_cell if in_notebook() else _in_terminal)(title, len(journal), budget) as draw:
+        tenths = -1
+
+        def update() -> None:
+            nonlocal tenths
+            draw(len(journal), f"{journal.failures:,} failed" if journal.failures else "")
+            if tenths != (tenths := 10 * len(journal) // budget):
+                log.info("%s: %d of %d evaluations, %d failed", title, len(journal), budget, journal.failures)
+
+        yield update
+
+
+@contextmanager
+def _in_cell(title: str, done: int, budget: int) -> Iterator[Callable[[int, str], None]]:
+    from ispot_clients.notebook.progress import CellBar
+
+    with closing(CellBar(title, budget)) as bar:
+        bar.update(done, "")
+        yield bar.update
+
+
+@contextmanager
+def _in_terminal(title: str, done: int, budget: int) -> Iterator[Callable[[int, str], None]]:
     console = Console(stderr=True)
     columns = (
         TextColumn(title),
@@ -23,15 +47,6 @@ def progress_bar(title: str, journal: Journal, budget: int) -> Iterator[Callable
         TextColumn("{task.fields[failed]}"),
         TimeRemainingColumn(),
     )
-    is_seen = console.is_terminal or console.is_jupyter
-    with Progress(*columns, console=console, disable=not is_seen, redirect_stdout=False) as bar:
-        task, tenths = bar.add_task("", total=budget, completed=len(journal), failed=""), -1
-
-        def update() -> None:
-            nonlocal tenths
-            failed = f"{journal.failures:,} failed" if journal.failures else ""
-            bar.update(task, completed=len(journal), failed=failed)
-            if tenths != (tenths := 10 * len(journal) // budget):
-                log.info("%s: %d of %d evaluations, %d failed", title, len(journal), budget, journal.failures)
-
-        yield update
+    with Progress(*columns, console=console, disable=not console.is_terminal, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=budget, completed=done, failed="")
+        yield lambda done, failed: bar.update(task, completed=done, failed=failed)

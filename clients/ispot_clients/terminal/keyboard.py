@@ -6,10 +6,17 @@ import os
 import sys
 import threading
 
+QUIT = ("q", "quit", "exit")
+
 
 class Keyboard:
     def __init__(self) -> None:
         self._unread = b""
+
+    @property
+    def is_live(self) -> bool:
+        """Whether a person types the lines, and sees what they answer."""
+        return sys.stdin.isatty() and sys.stdout.isatty()
 
     async def line(self) -> str:
         """Raises EOFError at the end of input."""

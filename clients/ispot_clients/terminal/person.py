@@ -1,7 +1,6 @@
 """A person at the terminal as a DecisionMaker."""
 
 import re
-import sys
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -11,7 +10,7 @@ from ispot_clients.deciders.decision_maker import Command, DecisionMaker, Instea
 from ispot_clients.session.bookmarks import Bookmarks
 from ispot_clients.terminal import commands, views
 from ispot_clients.terminal.display import Display
-from ispot_clients.terminal.keyboard import Keyboard
+from ispot_clients.terminal.keyboard import QUIT, Keyboard
 from ispot_clients.terminal.screen import table, text
 from ispot_clients.user_input import parse_change
 from ispot_protocol.errors import IspotError
@@ -166,7 +165,7 @@ class Person(DecisionMaker):
         return self._sent(await self._prompt(question, "a number" + " · Enter keeps 1" * has_points, read))
 
     async def review(self, result: PreferredSolution) -> Instead:
-        is_over = self._last is Command.ACCEPT or not (sys.stdin.isatty() and sys.stdout.isatty())
+        is_over = self._last is Command.ACCEPT or not self._keyboard.is_live
         await self._display.show_result(result, "`ispot plan` gives all of it." if is_over else _WHOLE_PLAN)
         self._in_part = []
 
@@ -188,6 +187,7 @@ class Person(DecisionMaker):
 
     def _sent(self, answer: Parsed) -> Parsed:
         self._last = answer if isinstance(answer, Instead) else None
+        self._screen.close_question()
         self._screen.wait("Working")
         return answer
 
@@ -195,8 +195,7 @@ class Person(DecisionMaker):
         self, question: str, hint: str, read: Callable[[str], Parsed], place: str = ""
     ) -> Parsed | Instead:
         while True:
-            lines = [text(place, "dim")] * bool(place) + [text(question, "bold")]
-            self._screen.show(Group(*lines, text(f"{hint} · u undo · h help", "dim")))
+            self._screen.ask(question, f"{hint} · u undo · h help", place)
             while True:
                 typed = await self._line()
                 try:
@@ -219,12 +218,7 @@ class Person(DecisionMaker):
         request = history[place].request
         if isinstance(request, RequestChoice):
             raise ValueError(f"That answer can only be dropped: drop {number}")
-        self._screen.show(
-            Group(
-                text(question, "bold"),
-                text(f"You said: {said}. Type a new answer, or Enter to keep it.", "dim"),
-            )
-        )
+        self._screen.ask(question, f"You said: {said}. Type a new answer, or Enter to keep it.")
         while typed := await self._line():
             try:
                 if isinstance(request, ConfirmImprovement):
@@ -237,12 +231,12 @@ class Person(DecisionMaker):
         return None
 
     async def _line(self) -> str:
-        self._screen.say("> ", "bold", end="")
+        self._screen.cue()
         try:
             typed = await self._keyboard.line()
         except EOFError:
             raise Quit from None
-        if typed.lower() in ("q", "quit", "exit"):
+        if typed.lower() in QUIT:
             raise Quit
         return typed
 

@@ -4,10 +4,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from rich.console import Group
-
-from ispot_clients.terminal.keyboard import Keyboard
-from ispot_clients.terminal.screen import Screen, text
+from ispot_clients.terminal.keyboard import QUIT, Keyboard
+from ispot_clients.terminal.screen import Screen
 from ispot_protocol.errors import IspotError
 from ispot_protocol.problem import Sense
 
@@ -25,14 +23,14 @@ class Prompts(NamedTuple):
     """What to say if no one answers."""
 
     async def __call__(self, question: str, hint: str, read: Callable[[str], Parsed]) -> Parsed:
-        self.screen.show(Group(text(question, "bold"), text(hint, "dim")))
+        self.screen.ask(question, hint)
         while True:
-            self.screen.say("> ", "bold", end="")
+            self.screen.cue()
             try:
                 typed = await self.keyboard.line()
             except EOFError:
                 raise IspotError("invalid_options", self.otherwise) from None
-            if typed.lower() in ("q", "quit", "exit"):
+            if typed.lower() in QUIT:
                 raise KeyboardInterrupt
             try:
                 return read(typed)

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from rich import box
-from rich.console import Console, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
 from ispot_protocol.wording import printable
 
-_SPINNER_DELAY = 0.4
+SPINNER_DELAY = 0.4
 _WIDEST = 100
 
 
@@ -34,6 +34,10 @@ def table(headers: Iterable[str], rows: Iterable[Iterable[str | Text]]) -> Table
     return grid
 
 
+def posed(question: str, hint: str, place: str) -> Group:
+    return Group(*[text(place, "dim")] * bool(place), text(question, "bold"), text(hint, "dim"))
+
+
 class Screen:
     def __init__(self, *, stderr: bool = False) -> None:
         self.console = Console(markup=False, highlight=False, emoji=False, stderr=stderr)
@@ -53,6 +57,16 @@ class Screen:
         self.stop_waiting()
         self.console.print(text(words, style), end=end, width=min(self.console.width, _WIDEST))
 
+    def ask(self, question: str, hint: str, place: str = "") -> None:
+        self.show(posed(question, hint, place))
+
+    def cue(self) -> None:
+        """A line is to be typed now."""
+        self.say("> ", "bold", end="")
+
+    def close_question(self) -> None:
+        """What was shown for it is needed no longer. A terminal just scrolls on."""
+
     def line(self, words: str, style: str = "") -> None:
         """Not wrapped, so that a command or a link can be copied."""
         self.stop_waiting()
@@ -62,7 +76,7 @@ class Screen:
         """Show a spinner, unless something else is shown in a moment."""
         self._spinner.update(text(words))
         if self._timer is None:
-            self._timer = asyncio.get_running_loop().call_later(_SPINNER_DELAY, self._spinner.start)
+            self._timer = asyncio.get_running_loop().call_later(SPINNER_DELAY, self._spinner.start)
         if at_once:
             self._spinner.start()
 
