@@ -138,6 +138,26 @@ def test_a_stopped_call_goes_on_at_the_open_question(kernel, call, stop):
     assert "0.123" in texts(second)[1]
 
 
+@pytest.mark.parametrize("call", ["ispot.decide", "await ispot.decide_async"])
+def test_an_interrupt_during_a_solve_keeps_the_answer(kernel, call):
+    held = """
+import asyncio, os, signal, threading
+server, may_go_on = ispot.InProcess(), threading.Event()
+async def run(job, tell, solve=server._runner.run, jobs=[]):
+    jobs.append(job)
+    if len(jobs) == 2:
+        os.kill(os.getpid(), signal.SIGINT)
+        await asyncio.to_thread(may_go_on.wait, 60)
+    return await solve(job, tell)
+server._runner.run = run
+"""
+    assert Cell(kernel, held).error is None
+    code = f"{call}(three('Held'), server=server)"
+    assert "Run the same call again" in Cell(kernel, code, typing("0.1", "0.2")).error["evalue"]
+    (result,) = Cell(kernel, f"may_go_on.set()\n{code}", typing("accept")).shown
+    assert "2 questions answered" in result["text/plain"]
+
+
 def test_on_a_server(kernel, server):
     code = f"await ispot.decide_async(three('Remote'), server={server.url!r})"
     first, second = Cell(kernel, code, typing("0.1", None)), Cell(kernel, code, typing("0.2", "accept"))
