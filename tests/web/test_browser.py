@@ -128,6 +128,7 @@ def test_steering_by_touch_on_a_phone(page, server, tmp_path):
     assert decide(page) == pytest.approx(0.8, abs=0.03)
     page.get_by_text("Change this decision").tap()
     assert not tap(page, "Ask me more").startswith("Take")
+    page.get_by_text("Your answers (").tap()
     page.get_by_text("Change", exact=True).first.tap()
     page.get_by_label("New answer to question 1", exact=True).fill("0")
     tap(page, "Save")
@@ -176,6 +177,7 @@ def test_a_link_to_look_follows_the_session_and_cannot_touch_it(page, server):
     client = server.client()
     client.start()
     page.goto(f"{server.address}/#{client.started['session_id']}.{client.started['token']}")
+    page.get_by_text("Share", exact=True).click()
     look = page.get_by_role("link", name="A link to look").get_attribute("href")
     page.goto("about:blank")
     page.goto(f"{server.address}/{look}")
@@ -311,7 +313,7 @@ def test_the_report_justifies_the_decision(page, tmp_path):
     assert all(
         words in facts for words in ("UTC", "simulated decision maker", "plant.toml (SHA-256", "Very sure")
     )
-    expect(page.locator("details", has_text="Every question").locator("tbody tr")).to_have_count(
+    expect(page.locator("details", has_text="Every question").locator("li")).to_have_count(
         result["questions"]
     )
     assert_accessible(page)
@@ -389,7 +391,7 @@ def test_picking_from_a_table(page, server, tmp_path, is_pasted):
     page.get_by_role("button", name="Start choosing").click()
     expect(page.get_by_role("heading", name="Best guess so far: Park")).to_be_visible()
     page.get_by_role("button", name="Accept the current point").click()
-    expect(page.get_by_role("row", name="<b>Quay</b>").first).to_contain_text("area 15 higher")
+    expect(page.get_by_role("row", name="<b>Quay</b>").first).to_contain_text("15 better")
     page.get_by_label("Why not this one?").fill("quay")
     page.keyboard.press("Enter")
     expect(page.locator("#why-not-answer")).to_contain_text("<b>Quay</b> ranks")

@@ -49,7 +49,9 @@ def _text(value: object) -> str:
     )
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[Content]], name: str = "") -> Markup:
+def table(
+    headers: Sequence[str], rows: Iterable[Sequence[Content]], name: str = "", *, may_scroll: bool = False
+) -> Markup:
     """A header that starts with '>' heads numbers. The first cell of a row names it."""
     kinds = [".number" if header[:1] == ">" else "" for header in headers]
     titles = [header.removeprefix(">") for header in headers]
@@ -73,7 +75,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Content]], name: str =
     )
     whole = tag("table" if any(kinds) else "table.prose", tag("thead", head), tag("tbody", body))
     # A wide table scrolls, so a keyboard must be able to reach it.
-    is_wide = kinds[4:] and any(kinds)
+    is_wide = may_scroll or (kinds[3:] and any(kinds))
     return (
         tag("div.scroll", whole, tabindex=0, role="group", aria_label=name or titles[0] or "Table")
         if is_wide

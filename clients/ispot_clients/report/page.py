@@ -4,6 +4,7 @@ from datetime import datetime
 from pathlib import Path
 
 from ispot_clients.report import panels
+from ispot_clients.report.answers import as_pairs
 from ispot_clients.report.markup import Content, Markup, card, folded, table, tag
 from ispot_clients.report.plots import gauge
 from ispot_clients.report.summary import Summary
@@ -98,10 +99,7 @@ def _facts(transcript: Transcript, summary: Summary) -> Content:
 
 def _detail(transcript: Transcript, summary: Summary) -> Content:
     session, shifts = transcript.session, summary.shifts()
-    answers = [
-        (f"{number}. {question}", answer)
-        for number, (question, answer) in enumerate(summary.words.lines(session.history), 1)
-    ]
+    answers = as_pairs(summary.words, session.history)
     chart = panels.chart_of(summary)
     notes = [
         _METHOD,
@@ -112,7 +110,7 @@ def _detail(transcript: Transcript, summary: Summary) -> Content:
     return tag(
         "section.card.detail",
         tag("h2", "Detail"),
-        folded("Every question and answer", table(["Question", "Answer"], answers)) if answers else None,
+        folded("Every question and answer", answers) if answers else None,
         folded(shifts.title, table(shifts.headers, shifts.rows)) if shifts.rows else None,
         folded("Where it lies among the possible solutions", chart) if chart else None,
         folded("Method and notes", (tag("p", note) for note in notes if note)),

@@ -6,28 +6,66 @@ from collections.abc import Iterator, Sequence
 from ispot_clients.report import plan
 from ispot_clients.report.markup import Content, Markup, card, folded, table, tag
 from ispot_clients.report.plots import Mark, front_chart, schedule_chart
-from ispot_clients.report.summary import Section, Summary
+from ispot_clients.report.summary import Lineup, Rival, Section, Summary
 from ispot_protocol.messages import ConfirmImprovement, Point, VariableInfo
+from ispot_protocol.wording import capital
 
 _MOST_ROWS, _MOST_NAMES, _MOST_FOLDED = 25, 60, 2000
+_FEW = 2
+"""So many rows take no more room than the fold that would hide them."""
 
 
 def section(shown: Section) -> Markup | None:
-    return card(shown.title, table(shown.headers, shown.rows)) if shown.rows else None
+    return card(shown.title, table_of(shown)) if shown.rows else None
+
+
+def table_of(shown: Section) -> Markup:
+    if shown.lineup:
+        return _lined_up(shown.lineup, shown.headers[0], shown.title)
+    return table(shown.headers, shown.rows, shown.title)
+
+
+def _lined_up(lineup: Lineup, heading: str, title: str) -> Markup:
+    """A column for each objective. Under each value, words say how it compares with the first row's."""
+    words, chosen, others, remarks = lineup
+
+    def cell(rival: Rival, name: str) -> Content:
+        own, value = chosen.values[name], rival.values[name]
+        gaps = (
+            abs(each.values[name] - own) for each in others if words.change(name, own, each.values[name])[0]
+        )
+        number = words.number(name, value, min(gaps, default=0.0))
+        if rival is chosen:
+            return number
+        size, way = words.change(name, own, value)
+        size = "" if words.objectives[name].notation == "yes_no" else size.removesuffix(words.unit(name))
+        return [number, " ", tag(f"small.{way}", f"{size.strip()} {way}".strip())]
+
+    def row(rival: Rival) -> list[Content]:
+        mark = [" ", tag("small", "✓ chosen")] if rival is chosen and rival.remark else None
+        cells = (cell(rival, name) for name in words.objectives)
+        return [[rival.title, mark], *cells, *[rival.remark] * bool(remarks)]
+
+    objectives = (f">{capital(words.heading(name))}" for name in words.objectives)
+    headers = [heading, *objectives, *[remarks] * bool(remarks)]
+    return tag("div.lineup", table(headers, map(row, [chosen, *others]), title, may_scroll=True))
 
 
 def shortlist(summary: Summary, *more: Content) -> Markup | None:
     shown, notes = summary.shortlist(), summary.shortlist_notes
     if not (shown.rows or notes):
         return None
-    listed = table(shown.headers, shown.rows) if shown.rows else None
+    listed = table_of(shown) if shown.rows else None
     return card(shown.title, listed, (tag("p", note) for note in notes), more)
 
 
-def plan_of(variables: Sequence[VariableInfo], point: Point, everything: str) -> Iterator[Content]:
+def plan_of(
+    variables: Sequence[VariableInfo], point: Point, everything: str, most_rows: int = _MOST_ROWS
+) -> Iterator[Content]:
     """`everything` says where a plan that is too long even to fold can be had whole."""
     for part in plan.parts(variables, point):
-        most = _MOST_ROWS if part.headers else _MOST_NAMES
+        most = most_rows if part.headers else _MOST_NAMES
+        most += _FEW * (len(part.rows) <= most + _FEW)
         shown = [_listed(part, part.rows[:most])]
         if part.rows[most:]:
             more = part.rows[most:_MOST_FOLDED]

@@ -26,10 +26,28 @@ _LOCAL = (
 )
 
 
+class Rival(NamedTuple):
+    title: str
+    values: Values
+    remark: str = ""
+
+
+class Lineup(NamedTuple):
+    """Solutions to set against the chosen one, objective by objective."""
+
+    words: Wording
+    chosen: Rival
+    others: Sequence[Rival]
+    remarks: str = ""
+    """What heads their remarks, if they have any."""
+
+
 class Section(NamedTuple):
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
+    lineup: Lineup | None = None
+    """The same rows as numbers, for where there is room for a column for each objective."""
 
 
 class Summary:
@@ -83,21 +101,27 @@ class Summary:
     def _against(self, other: Values) -> list[str]:
         return [self.words.changes(self.point.objectives, other, way) for way in ("better", "worse")]
 
+    def _lineup(self, others: Sequence[Rival], remarks: str = "") -> Lineup:
+        title = self.point.name or ("The decision" if self.result else "The current point")
+        return Lineup(self.words, Rival(title, self.point.objectives), others, remarks)
+
     def turned_down(self) -> Section:
-        rows, seen = [], [self.point.objectives]
+        rivals, seen = [], [self.point.objectives]
         for name, values, reason in self._rivals():
             is_new = all(
                 any(abs(values[n] - each[n]) > 0.01 * self.words.span(n) for n in values)
                 or (name and values != each)
                 for each in seen
             )
-            if is_new and "nothing" not in (against := self._against(values)):
+            if is_new and "nothing" not in self._against(values):
                 seen.append(values)
-                rows.append([name or reason[0], *against, reason[1]])
+                rivals.append(Rival(name or reason[0], values, reason[1]))
+        del rivals[_MOST_TURNED_DOWN:]
         return Section(
             "Alternatives turned down",
             ["Alternative", "Would gain", "Would lose", "Why not"],
-            rows[:_MOST_TURNED_DOWN],
+            [[each.title, *self._against(each.values), each.remark] for each in rivals],
+            self._lineup(rivals, "Why not"),
         )
 
     def _rivals(self) -> Iterator[tuple[str, Values, tuple[str, str]]]:
@@ -150,13 +174,18 @@ class Summary:
         return f"breaks the limit {self.words.limits(broken)}" if broken else ""
 
     def shortlist(self) -> Section:
-        rows = [
-            [f"{each.rank}. {each.name}", chance_in_words(each.chance_best)]
-            + (["the decision", ""] if each.name == self.point.name else self._against(each.objectives))
-            for each in (self.result.shortlist if self.result else [])
-        ]
+        listed = self.result.shortlist if self.result else []
         headers = ["Alternative", "Chance of being best", "Would gain", "Would lose"]
-        return Section("Shortlist", headers, rows if rows[1:] else [])
+        rows, lineup, others = [], self._lineup([], f">{headers[1]}"), []
+        for each in listed if listed[1:] else ():
+            rival = Rival(f"{each.rank}. {each.name}", each.objectives, chance_in_words(each.chance_best))
+            if each.name == self.point.name:
+                lineup, against = lineup._replace(chosen=rival), ["the decision", ""]
+            else:
+                others.append(rival)
+                against = self._against(each.objectives)
+            rows.append([rival.title, rival.remark, *against])
+        return Section("Shortlist", headers, rows, lineup._replace(others=others))
 
     @property
     def shortlist_notes(self) -> list[str]:
@@ -167,14 +196,15 @@ class Summary:
         if (shortlist := self.shortlist()).rows:
             return shortlist
         rows = [[each.name, *self._against(each.objectives)] for each in self.runners_up]
-        return Section("Runners-up", ["Alternative", "Would gain", "Would lose"], rows)
+        lineup = self._lineup([Rival(each.name, each.objectives) for each in self.runners_up])
+        return Section("Runners-up", ["Alternative", "Would gain", "Would lose"], rows, lineup)
 
     def next_steps(self) -> Section:
         steps: dict[str, Alternative | Point] = {
             **(self.result.neighbours if self.result else {}),
             **self._why.next_steps,
         }
-        listed, rows = [each.objectives for each in self.runners_up], []
+        listed, rows, rivals = [each.objectives for each in self.runners_up], [], []
         for name, step in steps.items():
             if step.objectives not in listed:
                 listed.append(step.objectives)
@@ -184,7 +214,8 @@ class Summary:
                 title = f"{verb} {self.words.noun(name)} by {size}" + (f": {step.name}" if step.name else "")
                 gains, losses = self._against(others)
                 rows.append([title, losses + (f"; but {gains}" if gains != "nothing" else "")])
-        return Section("What the next step would cost", ["Step", "In return"], rows)
+                rivals.append(Rival(title, step.objectives))
+        return Section("What the next step would cost", ["Step", "In return"], rows, self._lineup(rivals))
 
     def worths(self) -> Section:
         if self.result is None:

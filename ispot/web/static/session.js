@@ -10,6 +10,21 @@ const one = (selector) => main.querySelector(selector);
 const all = (selector) => [...main.querySelectorAll(selector)];
 const data = (node, name) => node.dataset[name] && JSON.parse(node.dataset[name]);
 const ANSWERS = /^(answer_|accept|undo)/;
+const focusedId = () => document.activeElement.closest("#main [id]")?.id;
+
+// A fold takes the focus on its summary.
+function focusOn(id, how) {
+  const node = id ? document.getElementById(id) : null, target = node?.matches("details") ? node.firstElementChild : node;
+  target?.focus(how);
+  return Boolean(target) && document.activeElement === target;
+}
+
+// Folds stay open when they are drawn anew, but for an answer's own, which has then done its job.
+function keepingFolds(draw) {
+  const open = all("details[id][open]:not(.answers *)").map(({ id }) => id);
+  draw();
+  for (const fold of all("details[id]")) fold.open ||= open.includes(fold.id);
+}
 
 export class Session {
   #request = "";
@@ -24,7 +39,6 @@ export class Session {
     main.addEventListener("submit", (event) => (event.preventDefault(), this.#read(event.target)));
     main.addEventListener("input", ({ target }) => target.dataset.stops && this.#slide(target));
     main.addEventListener("change", ({ target }) => target.dataset.stops && this.#letGo(target));
-    main.addEventListener("toggle", () => this.#lock(), true);
     this.#work(async () => {
       await this.#deliver(); // an answer that a reload cut short
       await this.#refresh();
@@ -48,7 +62,7 @@ export class Session {
 
   async #follow() {
     if (this.#isBusy || document.hidden || !one("[data-looks]")) return;
-    await this.#work(() => this.#refresh("inspect", this.#request));
+    await this.#work(() => this.#refresh(undefined, this.#request));
   }
 
   async #refresh(focus, unless = "") {
@@ -57,41 +71,39 @@ export class Session {
     document.title = `${view.title} · ISPOT`;
     say("title", view.title);
     say("subtitle", view.description);
-    this.#draw(view, focus);
+    this.#draw(view, unless ? focusedId() : focus);
     // The result comes at once, and what takes more solving follows.
-    if (one("[data-over]")) this.#call("view?explained").then((full) => this.#explain(full), (error) => say("alert", error.message));
+    if (!one("[data-over]")) return;
+    this.#call("view?explained").then((full) => this.#explain(full), (error) => {
+      one("#sureness")?.replaceChildren();
+      say("alert", error.message);
+    });
   }
 
   #explain(view) {
-    if (view.request_id !== this.#request || this.#isBusy) return;
+    if (view.request_id !== this.#request) return;
     const fresh = Object.assign(document.createElement("template"), { innerHTML: view.html }).content;
-    for (const node of all("[data-explained]")) node.replaceWith(fresh.getElementById(node.id));
+    const focus = focusedId();
+    keepingFolds(() => all("[data-explained]").forEach((node) => node.replaceWith(fresh.getElementById(node.id))));
+    if (focus && document.activeElement === document.body && !focusOn(focus, { preventScroll: true })) one(`#${focus} [tabindex]`)?.focus();
   }
 
   #draw(view, focus) {
-    const wasOpen = one("#plan")?.open;
-    main.innerHTML = view.html; // the server escapes users' text, and the page's policy runs no inline script
+    keepingFolds(() => (main.innerHTML = view.html)); // the server escapes users' text, and the page's policy runs no inline script
     this.#request = view.request_id;
-    if (one("#plan")) one("#plan").open = wasOpen;
     const kept = JSON.parse(sessionStorage.getItem(`${this.id} ${this.#request}`));
     this.#rates = kept ?? (this.#undone && this.#undone.key === one(".parts")?.dataset.key ? this.#undone.rates : []);
     if (one("#inspect")) inspectable(one("#inspect"), one("#readout"), one("#take"));
-    this.#lock();
     this.#showPart(focus);
-  }
-
-  // A finished decision changes only after the person has said that they mean to.
-  #lock() {
-    for (const controls of all(".steer")) controls.disabled = Boolean(one("#reopen")) && !one("#reopen").open;
   }
 
   #showPart(focus) {
     all(".parts form").forEach((form, place) => (form.hidden = place !== this.#rates.length));
     if (one(".footer > button")) one(".footer > button").disabled = this.#request === "q1" && !this.#rates.length;
-    const kept = focus && document.getElementById(focus), part = one(".parts form:not([hidden])");
-    if (kept) return kept.focus({ preventScroll: true });
-    (part?.querySelector("input:enabled") ?? one(".question"))?.focus({ preventScroll: true });
-    if (one(".lead").getBoundingClientRect().top < 0) one(".lead").scrollIntoView();
+    if (focusOn(focus) || (focus?.startsWith("change-") && focusOn("answers"))) return;
+    const part = one(".parts form:not([hidden])") ?? main;
+    (part.querySelector(".parts input:enabled") ?? part.querySelector(".question"))?.focus({ preventScroll: true });
+    if (one(".lead").getBoundingClientRect().top < 0 && !one("[data-looks]")) one(".lead").scrollIntoView();
   }
 
   #send(message, focus) {
@@ -99,8 +111,12 @@ export class Session {
     sessionStorage.setItem(`${this.id} unsent`, JSON.stringify({ ...rates, ...message, request_id: this.#request }));
     return this.#work(async () => {
       say("alert");
-      await this.#deliver();
-      await this.#refresh(focus);
+      const isNoted = await this.#deliver();
+      await this.#refresh(message.type === "revise" ? `change-${message.question}` : focus);
+      // The focus stays among the answers, from where the top of the page may be out of sight.
+      if (message.type === "revise" && !isNoted) {
+        say("alert", `Your answers are updated. ${one("[data-over]") ? "The decision that follows from them" : "The next question"} is at the top of the page.`);
+      }
     });
   }
 
@@ -112,6 +128,7 @@ export class Session {
       ({ code, message }) => [code === "stale_request" ? "This session has gone on in another window. Here is where it stands." : message]);
     sessionStorage.removeItem(`${this.id} unsent`);
     say("alert", notices.join("\n"));
+    return notices.length > 0;
   }
 
   #press(button) {
@@ -119,7 +136,7 @@ export class Session {
     const message = data(button, "send");
     if (message?.type === "undo" && this.#rates.length) return this.#keep(this.#rates.slice(0, -1));
     this.#undone = data(button, "rest");
-    if (message) this.#send(message);
+    if (message) this.#send(message, button.dataset.focus);
     else if ("cantSay" in button.dataset) this.#keep([...this.#rates, null]);
     else if (button.dataset.route) this.#work(() => this.#download(button.dataset));
     else if (button.id === "copy") this.#copy(one("#look").href, button);
@@ -179,7 +196,9 @@ export class Session {
       await navigator.clipboard.writeText(link);
       button.textContent = "Copied";
     } catch {
-      button.replaceWith(html("input", { readonly: "", value: link, "aria-label": "The link", onfocus: ({ target }) => target.select() }));
+      const box = html("input", { readonly: "", value: link, "aria-label": "The link", onfocus: ({ target }) => target.select() });
+      button.replaceWith(box);
+      box.focus();
     }
   }
 }

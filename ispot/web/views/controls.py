@@ -2,6 +2,7 @@
 
 from ispot_clients.report.markup import Content, Markup, tag
 from ispot_clients.report.plots import gauge
+from ispot_protocol.messages import Values
 from ispot_protocol.wording import Wording
 
 _STOPS = 50
@@ -12,7 +13,7 @@ def button(label: Content, message: dict[str, object], kind: str = "", **attribu
 
 
 def steering(*content: Content) -> Markup:
-    """What changes a session. After the end it stays disabled until the decision is reopened."""
+    """What changes a session."""
     return tag("fieldset.steer", content)
 
 
@@ -40,7 +41,15 @@ def field(**attributes: object) -> Markup:
     return tag("input", **{"type": "text", "inputmode": "decimal", "autocomplete": "off"} | attributes)
 
 
-def limit_gauge(words: Wording, name: str, value: float, limit: float | None) -> Markup:
+def limit_gauges(words: Wording, values: Values, limits: Values) -> Content:
+    bars = (_limit_gauge(words, name, value, limits.get(name)) for name, value in values.items())
+    return [
+        tag("p.muted.small", "Drag a bar’s handle, or type, to rule out what you would never accept."),
+        steering(tag("div.gauges.wide", bars)),
+    ]
+
+
+def _limit_gauge(words: Wording, name: str, value: float, limit: float | None) -> Markup:
     """An objective's bar, whose handle sets the limit on it."""
     objective, place, noun = words.objectives[name], list(words.objectives).index(name), words.noun(name)
     if objective.nadir == objective.ideal:
@@ -74,7 +83,10 @@ def limit_gauge(words: Wording, name: str, value: float, limit: float | None) ->
         None
         if limit is None
         else button(
-            "Lift", {"type": "set_limits", "limits": {name: None}}, aria_label=f"Lift the limit on {noun}"
+            "Lift",
+            {"type": "set_limits", "limits": {name: None}},
+            aria_label=f"Lift the limit on {noun}",
+            data_focus=f"slider-{place}",
         )
     )
     row = tag(

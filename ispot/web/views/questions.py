@@ -1,9 +1,11 @@
 """The open request, and the answers so far."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from ispot.web.views.controls import button, field, steering, typed
 from ispot_clients.report import plan
+from ispot_clients.report.answers import as_pairs
 from ispot_clients.report.markup import Content, Markup, folded, table, tag
 from ispot_clients.report.summary import Summary
 from ispot_protocol.history import questions
@@ -200,21 +202,9 @@ def _choice(summary: Summary, request: RequestChoice) -> Content:
 
 
 def answers(words: Wording, history: Sequence[Exchange], *, may_answer: bool) -> Content:
-    each = zip(questions(history), words.lines(history), strict=True)
-    items = [
-        tag(
-            "li",
-            tag("span", question),
-            tag("strong", answer),
-            _revising(words, history[place], part, number) if may_answer else None,
-        )
-        for number, ((place, part), (question, answer)) in enumerate(each, 1)
-    ]
-    return (
-        tag("section.card.last.small", tag("h2", "Answers so far"), tag("ol.answers", items))
-        if items
-        else None
-    )
+    pairs = as_pairs(words, history, partial(_revising, words) if may_answer else None)
+    title = f"{'Your' if may_answer else 'The'} answers ({len(list(questions(history)))})"
+    return folded(title, pairs, id="answers") if pairs else None
 
 
 def _revising(words: Wording, exchange: Exchange, part: int, number: int) -> Markup:
@@ -237,4 +227,5 @@ def _revising(words: Wording, exchange: Exchange, part: int, number: int) -> Mar
             drop,
         )
         controls = typed(words, pair.pay, request.at[pair.pay], {"step": pair.step, "revise": number}, row)
-    return folded("Change", steering(controls))
+    label = tag("summary", "Change", aria_label=f"Change answer {number}")
+    return tag("details", label, steering(controls), id=f"change-{number}")
