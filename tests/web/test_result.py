@@ -205,6 +205,15 @@ def test_runners_up_have_a_column_for_each_objective(page, server):
     assert_accessible(page)
 
 
+def test_a_number_in_the_decision_stays_on_one_line(page, server):
+    session = Session(server, tomllib.loads(PLANT.replace("100*", "4e6*")))
+    session.send("accept")
+    page.goto(session.link)
+    assert "cost 1 000 000 $" in heading(page)
+    page.locator(".question").evaluate("(node) => (node.style.width = '3em')")
+    assert page.locator(".question span").first.evaluate("(node) => node.getClientRects().length") == 1
+
+
 def test_someone_who_looks_keeps_their_place_while_the_session_goes_on(page, server):
     session = Session(server, tomllib.loads(PLANT))
     session.send("answer_mrs", rates=[4])

@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
@@ -81,6 +82,12 @@ def table(
         if is_wide
         else whole
     )
+
+
+def unbroken(sentence: str) -> Content:
+    """A line does not break inside a number such as 12 670."""
+    pieces = re.split(r"(\d+(?: \d{3}\b)+)", sentence)
+    return [tag("span.unbroken", each) if place % 2 else each for place, each in enumerate(pieces)]
 
 
 def card(title: str, *content: Content) -> Markup:

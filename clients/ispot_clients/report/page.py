@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ispot_clients.report import panels
 from ispot_clients.report.answers import as_pairs
-from ispot_clients.report.markup import Content, Markup, card, folded, table, tag
+from ispot_clients.report.markup import Content, Markup, card, folded, table, tag, unbroken
 from ispot_clients.report.plots import gauge
 from ispot_clients.report.summary import Summary
 from ispot_protocol.messages import SessionStarted
@@ -32,7 +32,7 @@ def as_html(transcript: Transcript, sensitivity: Sensitivity) -> str:
         "section.card.lead",
         tag(
             "h2",
-            summary.recommendation
+            unbroken(summary.recommendation)
             if summary.result
             else f"Not yet decided. So far: {words.described(summary.point)}.",
         ),

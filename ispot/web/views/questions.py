@@ -6,7 +6,7 @@ from functools import partial
 from ispot.web.views.controls import button, field, steering, typed
 from ispot_clients.report import plan
 from ispot_clients.report.answers import as_pairs
-from ispot_clients.report.markup import Content, Markup, folded, table, tag
+from ispot_clients.report.markup import Content, Markup, folded, table, tag, unbroken
 from ispot_clients.report.summary import Summary
 from ispot_protocol.history import questions
 from ispot_protocol.messages import (
@@ -76,7 +76,7 @@ def _key(request: RequestMrs) -> str:
 
 
 def _heading(text: str, **attributes: object) -> Markup:
-    return tag("h2.question", text, tabindex=-1, **attributes)
+    return tag("h2.question", unbroken(text), tabindex=-1, **attributes)
 
 
 def _rates(summary: Summary, request: RequestMrs) -> Content:

@@ -1,9 +1,11 @@
 """The result: the decision and how sure it is, its plan, its nearest rivals, and the rest folded."""
 
+from collections.abc import Iterator
+
 from ispot.web.views.controls import button, field, limit_gauges, steering
 from ispot.web.views.questions import undo_button
 from ispot_clients.report import panels, sheets
-from ispot_clients.report.markup import Content, Markup, card, folded, tag
+from ispot_clients.report.markup import Content, Markup, card, folded, tag, unbroken
 from ispot_clients.report.plots import gauge
 from ispot_clients.report.summary import Summary
 from ispot_protocol.messages import SessionStarted
@@ -59,7 +61,7 @@ def _lead(summary: Summary, may_answer: bool, is_explained: bool) -> Markup:
     return tag(
         "section.card.lead",
         tag("p.brand", "YOUR DECISION" if may_answer else "THE DECISION"),
-        tag("h2.question", f"Choose {name}." if name else summary.recommendation, tabindex=-1),
+        tag("h2.question", f"Choose {name}." if name else unbroken(summary.recommendation), tabindex=-1),
         tag("div", tag("p", sureness, id="sureness", data_explained=True), aria_live="polite"),
         tag("p.muted.small", summary.ending),
         tag(
@@ -99,7 +101,7 @@ def _download(label: str, route: str, file: str, kind: str = "") -> Markup:
     return tag(f"button.{kind}", label, type="button", data_route=route, data_file=file)
 
 
-def _plan_downloads(session: SessionStarted) -> Content:
+def _plan_downloads(session: SessionStarted) -> Iterator[Markup]:
     names, origin = sheets.names_of(session.variables), session.origin
     kinds = (
         {f"Your workbook, filled in ({origin})": origin}
