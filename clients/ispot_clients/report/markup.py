@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
@@ -49,7 +50,9 @@ def _text(value: object) -> str:
     )
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[Content]], name: str = "") -> Markup:
+def table(
+    headers: Sequence[str], rows: Iterable[Sequence[Content]], name: str = "", *, may_scroll: bool = False
+) -> Markup:
     """A header that starts with '>' heads numbers. The first cell of a row names it."""
     kinds = [".number" if header[:1] == ">" else "" for header in headers]
     titles = [header.removeprefix(">") for header in headers]
@@ -73,12 +76,18 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Content]], name: str =
     )
     whole = tag("table" if any(kinds) else "table.prose", tag("thead", head), tag("tbody", body))
     # A wide table scrolls, so a keyboard must be able to reach it.
-    is_wide = kinds[4:] and any(kinds)
+    is_wide = may_scroll or (kinds[3:] and any(kinds))
     return (
         tag("div.scroll", whole, tabindex=0, role="group", aria_label=name or titles[0] or "Table")
         if is_wide
         else whole
     )
+
+
+def unbroken(sentence: str) -> Content:
+    """A line does not break inside a number such as 12 670."""
+    pieces = re.split(r"(\d+(?: \d{3}\b)+)", sentence)
+    return [tag("span.unbroken", each) if place % 2 else each for place, each in enumerate(pieces)]
 
 
 def card(title: str, *content: Content) -> Markup:
