@@ -76,6 +76,8 @@ async def while_wanted(
     try:
         await asyncio.wait([task, gone], return_when=asyncio.FIRST_COMPLETED)
         if not task.done() and is_wasted():
+            task.cancel()
+            await asyncio.wait([task])  # while it takes back what it has done
             raise ConnectionError
         return await task
     finally:

@@ -47,6 +47,7 @@ def of_a_session(handle: Callable[[web.Request, Header], Awaitable[web.Response]
         header = await hub.sessions.find(
             session, request.headers.get(TOKEN), request[CALLER], only_reads=only_reads
         )
+        hub.places.adopt(request[CONNECTION], header.owner)
         with hub.visit(header.id):
             return await handle(request, header)
 

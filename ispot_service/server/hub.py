@@ -9,8 +9,10 @@ from typing import NamedTuple
 from aiohttp import web
 
 from ispot_protocol.errors import IspotError, shutting_down
+from ispot_protocol.tokens import digest
 from ispot_service.server.access import Gate
 from ispot_service.server.connections import Connection, Traffic
+from ispot_service.server.places import Places
 from ispot_service.server.settings import Settings
 from ispot_service.server.telemetry import Metrics
 from ispot_service.sessions.service import Caller, Sessions
@@ -30,15 +32,13 @@ class _Hold(NamedTuple):
 
 class Hub:
     def __init__(self, settings: Settings, sessions: Sessions, most_connections: int) -> None:
-        self.settings, self.sessions, self._most_connections = settings, sessions, most_connections
+        self.settings, self.sessions = settings, sessions
+        self.places = Places(most_connections, map(digest, settings.api_keys))
         self.traffic = Traffic(settings.max_frame_bytes, settings.send_seconds)
         self.is_stopping = False
-        self.guests: dict[Connection, None] = {}
-        """Those that hold a place without a key or a session, the oldest first."""
         self._visits = Counter[str]()
         self.metrics = Metrics()
-        self.connections = 0
-        self.metrics.connections.set_function(lambda: self.connections)
+        self.metrics.connections.set_function(lambda: self.places.taken)
         self.sockets: set[Dismiss] = set()
         self._holds: dict[str, set[_Hold]] = {}
 
@@ -49,24 +49,6 @@ class Hub:
             if caller.owner is None
             else self.settings.max_frame_bytes
         )
-
-    @contextlib.contextmanager
-    def seat(self, connection: Connection, *, is_exempt: bool) -> Iterator[None]:
-        """Count a request or a WebSocket against the connection limit. If full, drop the oldest guest."""
-        if self.connections >= self._most_connections and not is_exempt:
-            if not self.guests:
-                raise IspotError("too_many_connections", "The server is full. Try again later.")
-            oldest = next(iter(self.guests))
-            del self.guests[oldest]
-            oldest.abort()
-        self.connections += 1
-        if connection.is_guest:
-            self.guests[connection] = None
-        try:
-            yield
-        finally:
-            self.connections -= 1
-            self.guests.pop(connection, None)
 
     @contextlib.contextmanager
     def visit(self, session: str) -> Iterator[None]:
@@ -89,7 +71,7 @@ class Hub:
     async def wait_until_empty(self, seconds: float) -> None:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                while self.connections:
+                while self.places.taken:
                     await asyncio.sleep(0.005)
 
     async def keep_expiring(self) -> None:

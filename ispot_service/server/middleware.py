@@ -49,7 +49,7 @@ def guard(hub: Hub, gate: Gate) -> Middleware:
             return web.Response(status=204, headers=_PREFLIGHT)
         if request.path.startswith("/v1/") and request.path != "/v1/ws":
             throttle_of(caller.owner or request.remote).spend()
-        with hub.seat(request[CONNECTION], is_exempt=request.path == "/metrics"):
+        with hub.places.seat(request[CONNECTION], caller.owner, is_exempt=request.path == "/metrics"):
             return await send(request, await handler(request))
 
     @web.middleware

@@ -53,7 +53,9 @@ class Settings(BaseSettings):
     retention_days: PositiveFloat | None = Field(
         None, description="delete sessions that have not changed for so long (default: keep them)"
     )
-    max_connections: PositiveInt = Field(4000, description="open WebSockets and HTTP requests")
+    max_connections: PositiveInt = Field(
+        4000, description="open WebSockets and HTTP requests; each key is sure of a share"
+    )
     idle_seconds: PositiveFloat = Field(3600, description="silence after which a WebSocket is closed")
     send_seconds: PositiveFloat = Field(30, description="how long a slow client may hold up a message")
     solve_seconds: PositiveFloat = Field(300, description="the deadline of one step's solves")

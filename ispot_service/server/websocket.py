@@ -7,14 +7,19 @@ from typing import Literal
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from ispot_protocol.errors import IspotError
+from ispot_protocol.errors import WITHDRAWN, IspotError
 from ispot_protocol.messages import Error
 from ispot_service.server.access import Throttle
 from ispot_service.server.bodies import too_large, while_wanted
 from ispot_service.server.hub import CALLER, CONNECTION, HUB, Hub
 from ispot_service.sessions.conversation import Conversation, refusal
 
-_CLOSE_CODES = {"superseded": 4001, "idle_timeout": 4002, "shutting_down": WSCloseCode.GOING_AWAY}
+_CLOSE_CODES = {
+    "superseded": 4001,
+    "idle_timeout": 4002,
+    "shutting_down": WSCloseCode.GOING_AWAY,
+    "too_many_connections": WSCloseCode.TRY_AGAIN_LATER,
+}
 _GUEST_SECONDS = 30.0
 """From its handshake, to show a token."""
 _FRAMING = 14
@@ -28,7 +33,12 @@ async def serve_socket(request: web.Request) -> web.WebSocketResponse[Literal[Fa
     largest = hub.largest_frame(request[CALLER])
     # aiohttp closes at its own limit without a word, so that lies above ours.
     socket = web.WebSocketResponse[Literal[False]](
-        max_msg_size=largest + 2**22, compress=False, timeout=2, autoping=False, decode_text=False
+        max_msg_size=largest + 2**22,
+        compress=False,
+        timeout=2,
+        autoclose=False,
+        autoping=False,
+        decode_text=False,
     )
     await socket.prepare(request)
     await _SocketHandler(hub, request, socket, largest).run()
@@ -41,7 +51,14 @@ class _SocketHandler:
     ) -> None:
         self._hub, self._connection, self._socket, self._largest = hub, request[CONNECTION], socket, largest
         self._connection.is_socket = True
-        self._conversation = Conversation(hub.sessions, request[CALLER], self._send_progress)
+        self._conversation = Conversation(
+            hub.sessions,
+            request[CALLER],
+            self._send_progress,
+            admit=lambda owner: hub.places.adopt(self._connection, owner),
+            is_dry_run=request.query.get("dry_run") == "true",
+        )
+        self._is_withdrawn = False
         self._throttle = Throttle(hub.settings.max_messages_per_second)
         self._inbox = asyncio.Queue[tuple[bytes, bool] | None](maxsize=2)
         self._notices: set[asyncio.Task[None]] = set()
@@ -86,6 +103,10 @@ class _SocketHandler:
                         await self._socket.pong(message.data)
                     await asyncio.sleep(_COOLING_SECONDS)
                 del message
+            # The reply to a withdrawal is left until `run` ends, and so tells the client that it is done.
+            self._is_withdrawn = self._socket.close_code == WITHDRAWN
+            if not self._is_withdrawn:
+                await self._socket.close(drain=False)
         self._connection.is_gone.set()
         await self._inbox.put(None)
 
@@ -116,12 +137,19 @@ class _SocketHandler:
             await asyncio.sleep(_COOLING_SECONDS)
             return refusal(error)
         had_session = self._conversation.session is not None
-        work, conversation = self._conversation.receive(frame), self._conversation
-        reply = await (
-            work if had_session else while_wanted(self._connection, work, lambda: conversation.is_starting)
-        )
+        conversation = self._conversation
+        try:
+            reply = await while_wanted(
+                self._connection,
+                conversation.receive(frame),
+                lambda: conversation.is_starting or self._is_withdrawn,
+            )
+        except ConnectionError:
+            if not self._is_withdrawn:
+                raise
+            await conversation.withdraw()
+            return []
         if (session := conversation.session) and not had_session:
-            self._hub.guests.pop(self._connection, None)
             self._cleanup.callback(self._hub.watch(session, self.dismiss))
             if self._hub.is_contested(session):
                 await self._hub.dismiss_losers([session.id])

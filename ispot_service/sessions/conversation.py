@@ -1,14 +1,16 @@
 """The protocol as one connection sees it: a frame in, frames out, over any transport."""
 
+import contextlib
 import logging
+from collections.abc import Callable
 
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import Error, ResumeSession
 from ispot_service.sessions.frames import request_id
 from ispot_service.sessions.parsing import Message, Opening, UnreadStart
 from ispot_service.sessions.service import Caller, Sessions
-from ispot_service.sessions.session import Session
-from ispot_service.sessions.workers.jobs import OnProgress
+from ispot_service.sessions.session import Session, existing
+from ispot_service.sessions.workers.jobs import Job, OnProgress
 
 log = logging.getLogger("ispot")
 
@@ -25,7 +27,17 @@ def refusal(error: Exception, request: str | None = None) -> Error:
 
 
 class Conversation:
-    def __init__(self, sessions: Sessions, caller: Caller, on_progress: OnProgress) -> None:
+    def __init__(
+        self,
+        sessions: Sessions,
+        caller: Caller,
+        on_progress: OnProgress,
+        *,
+        admit: Callable[[str], None] = lambda _owner: None,
+        is_dry_run: bool = False,
+    ) -> None:
+        """`admit` gets the owner of a session that is about to be resumed, and may raise to prevent that."""
+        self._admit, self._is_dry_run = admit, is_dry_run
         self._sessions, self._caller, self._on_progress = sessions, caller, on_progress
         self.session: Session | None = None
         self.is_starting = False
@@ -43,6 +55,19 @@ class Conversation:
                 concerned = request_id(self.session.head.number)
             return refusal(error, concerned)
 
+    async def withdraw(self) -> None:
+        """After `receive` was cancelled: drop the answer that was saved ahead of its step."""
+        if session := self.session:
+            with contextlib.suppress(IspotError):
+                await self._sessions.store.set_pending(session.id, session.holder, session.head.number, None)
+
+    async def _dry_run(self, opening: Opening) -> list[str]:
+        owner = self._caller.require_key()
+        job = Job(
+            "start", opening.key, opening.options, opening.problem, request_id=request_id(0), owner=owner
+        )
+        return existing(await self._sessions.runner.run(job, self._on_progress)).frames
+
     async def _follow(self, message: Message | Opening) -> list[str]:
         if not isinstance(message, Opening | UnreadStart | ResumeSession):
             if self.session is None:
@@ -51,9 +76,12 @@ class Conversation:
         if self.session is not None or isinstance(message, UnreadStart):
             raise IspotError("out_of_order", "This connection has a session. Open another for a second one.")
         if isinstance(message, Opening):
+            if self._is_dry_run:
+                return await self._dry_run(message)
             self.session, frames = await self._sessions.start(message, self._caller, self._on_progress)
         else:
             header = await self._sessions.find(message.session_id, message.token, self._caller)
+            self._admit(header.owner)
             session = await self._sessions.hold(header, self._on_progress)
             frames = await self._sessions.recap(session.header, message.token, session.head)
             self.session = session

@@ -8,7 +8,7 @@ import math
 import secrets
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Awaitable, Mapping
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -77,8 +77,20 @@ class Sessions:
             secrets.token_hex(8), digest(token), owner, name, key, options, 0, secrets.token_hex(8), None
         )
         inherited = await inherited_by(self.runner, header)
-        await self.store.create(header, problem, started, first, frames.is_result(first.request), most)
+        creation = self.store.create(header, problem, started, first, frames.is_result(first.request), most)
+        await self._undone_if_cancelled(creation, header.id)
         return self._session(header, first), [frames.opening(started, header.id, token, inherited), *rest]
+
+    async def _undone_if_cancelled(self, creation: Awaitable[None], session: str) -> None:
+        """A commit cannot be called back, and no one would learn this session's token."""
+        task = asyncio.ensure_future(creation)
+        try:
+            await asyncio.shield(task)
+        except asyncio.CancelledError:
+            with contextlib.suppress(IspotError):
+                await task
+                await self.store.delete(session)
+            raise
 
     def _session(self, header: Header, head: Step) -> Session:
         return Session(self.store, self.runner, header, head, self._most_mb)

@@ -40,6 +40,9 @@ HTTP_STATUS = {
 }
 """Every code that a server sends. protocol/README.md says what each means."""
 
+WITHDRAWN = 4003
+"""The code with which a client closes a WebSocket to take back the message that is being worked on."""
+
 
 class IspotError(Exception):
     """A failure with a stable `code` for programs and a `message` for people."""

@@ -406,7 +406,8 @@ class ResumeSession(Wire):
 
     type: Literal["resume_session"] = "resume_session"
     session_id: Identifier
-    token: Identifier
+    token: Identifier | Literal[""]
+    """The API key that started the session may leave it empty."""
 
 
 Reply = Answer | Steering | Undo

@@ -34,7 +34,7 @@ ProblemSource = Problem | Mapping[str, Any] | str | SessionStarted
 _PATIENCE_SECONDS = 120.0
 _MOST_REFUSALS = 5
 _WORTH_WAITING_OUT = ("store_unavailable", "rate_limited")
-_CLOSING = ("idle_timeout", "shutting_down")
+_CLOSING = ("idle_timeout", "shutting_down", "too_many_connections")
 _FATAL = ("superseded", "unknown_session", "store_too_new")
 
 
