@@ -269,6 +269,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FOLDER",
         help="where it may read files and save reports (default: nowhere)",
     )
+    agents.add_argument(
+        "--allow",
+        action="append",
+        default=[],
+        metavar="SESSION",
+        help="a session that it may open besides its own: an id, or all; can be repeated",
+    )
     _add_server(agents)
 
     serve = command("serve", "serve:serve", "run the server")

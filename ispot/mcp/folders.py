@@ -17,14 +17,21 @@ _MOST_LISTED = 30
 
 
 class Folders:
-    def __init__(self, given: Sequence[str]) -> None:
+    def __init__(self, given: Sequence[str], private: Path | None = None) -> None:
+        """`private` holds the user's sessions and tokens. Giving a folder above it does not open it."""
+        self._private = private and Path(os.path.realpath(private))
         self.roots = [Path(os.path.realpath(os.path.expanduser(each))) for each in given]  # noqa: PTH111
         for written, root in zip(given, self.roots, strict=True):
             if not root.is_dir():
                 raise IspotError("invalid_options", f"{written}: is no folder.")
 
     def _holds(self, path: Path) -> bool:
-        return "\0" not in str(path) and any(map(Path(os.path.realpath(path)).is_relative_to, self.roots))
+        if "\0" in str(path):
+            return False
+        real, roots = Path(os.path.realpath(path)), self.roots
+        if self._private and real.is_relative_to(self._private):
+            roots = [root for root in roots if root.is_relative_to(self._private)]
+        return any(map(real.is_relative_to, roots))
 
     def _inside(self, path: Path, written: str) -> Path:
         """With links followed. What lies outside gets one answer, whether or not it exists."""
@@ -80,12 +87,16 @@ class Folders:
         return read_problem(given, data, lambda name: read_bytes(self._found(name, path.parent)), wishes)
 
     def write(self, written: str, content: bytes) -> Path:
-        """A new file: none is ever replaced."""
+        """A new file: none is ever replaced, and none is left half written."""
         path = self._inside((self.roots or [Path()])[0] / written, written)
+        is_ours = False
         try:
             with path.open("xb") as file:
+                is_ours = True
                 file.write(content)
         except OSError as error:
+            if is_ours:
+                path.unlink(missing_ok=True)
             cause = (
                 "exists already. Choose another name"
                 if isinstance(error, FileExistsError)

@@ -7,13 +7,15 @@ from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 from typing import Any
 
-from mcp.server.mcpserver import MCPServer
+from mcp.server.mcpserver import Context, MCPServer
 from mcp.server.mcpserver.exceptions import ToolError
 from mcp.types import ToolAnnotations
 from pydantic import ValidationError
 
 from ispot.mcp import instructions, text
+from ispot.mcp.calls import Calls
 from ispot.mcp.folders import Folders
+from ispot.mcp.reach import Reach
 from ispot.mcp.session_tools import SessionTools
 from ispot.mcp.start_tools import StartTools
 from ispot_clients.session.client import SessionClient
@@ -24,55 +26,73 @@ Tool = Callable[..., Awaitable[str]]
 _MOST_ERROR_LINES = 40
 
 
+def _hints(*, reads: bool = False, replaces: bool = False, repeats: bool = False) -> ToolAnnotations:
+    return ToolAnnotations(
+        read_only_hint=reads,
+        destructive_hint=replaces,
+        idempotent_hint=reads or repeats,
+        open_world_hint=False,
+    )
+
+
 class _Strict(MCPServer[None]):
     """The package ignores an argument that a tool lacks, and quotes pydantic on one that is wrong."""
 
-    async def call_tool(self, name: str, arguments: dict[str, Any], *more: Any, **named: Any) -> Any:
+    def __init__(self) -> None:
+        super().__init__(
+            "ispot", instructions=instructions.INSTRUCTIONS, version=version("ispot"), log_level="WARNING"
+        )
+        self.calls = Calls()
+
+    async def call_tool(
+        self, name: str, arguments: dict[str, Any], context: Context[None, Any] | None = None
+    ) -> Any:
+        assert context
         for tool in (tool for tool in await self.list_tools() if tool.name == name):
             known = tool.input_schema["properties"]
             for unknown in (each for each in arguments if each not in known):
                 raise ToolError(text.cut(f"{name} has no argument '{unknown}'. It takes {some(known, 12)}."))
         try:
-            return await super().call_tool(name, arguments, *more, **named)
+            return await self.calls.run(
+                functools.partial(super().call_tool, name, arguments, context), context.report_progress
+            )
         except ToolError as error:
             if isinstance(error.__cause__, ValidationError):
                 raise ToolError(text.cut(explain(error.__cause__))) from None
             raise
 
 
-def server_for(client: SessionClient, folders: Folders) -> MCPServer[None]:
-    session_tools = SessionTools(client, folders)
-    start_tools = StartTools(client, folders, session_tools)
-    reading: list[Tool] = [
-        start_tools.check_table,
-        start_tools.check_problem,
-        session_tools.status,
-        session_tools.result,
-        session_tools.link,
-    ]
-    acting: list[Tool] = [
-        start_tools.start,
-        start_tools.start_pick,
-        session_tools.answer,
-        session_tools.set_limits,
-        session_tools.undo,
-        session_tools.steer,
-        session_tools.revise,
-        session_tools.save,
-    ]
-    server = _Strict(
-        "ispot", instructions=instructions.INSTRUCTIONS, version=version("ispot"), log_level="WARNING"
-    )
-    for tool in (*reading, *acting):
+async def serve(client: SessionClient, folders: Folders, reach: Reach) -> None:
+    """On standard input and output, until the assistant closes them."""
+    session_tools = SessionTools(client, folders, reach)
+    start_tools = StartTools(client, folders, reach, session_tools)
+    tools: dict[Tool, ToolAnnotations] = {
+        start_tools.check_table: _hints(reads=True),
+        start_tools.check_problem: _hints(reads=True),
+        session_tools.status: _hints(reads=True),
+        session_tools.result: _hints(reads=True),
+        session_tools.link: _hints(reads=True),  # it shows a token that exists already
+        start_tools.start: _hints(),
+        start_tools.start_pick: _hints(),
+        session_tools.answer: _hints(repeats=True),  # its request_id is good only once
+        session_tools.set_limits: _hints(replaces=True),  # it overwrites and lifts the user's limits
+        session_tools.undo: _hints(replaces=True),
+        session_tools.steer: _hints(),  # every answer and limit stands, even after accept
+        session_tools.revise: _hints(replaces=True),
+        session_tools.save: _hints(repeats=True),  # it never replaces a file
+    }
+    server = _Strict()
+    for tool, hints in tools.items():
         server.add_tool(
             _with_plain_errors(tool),
             description=inspect.getdoc(tool) or instructions.CHECK_PROBLEM,
-            annotations=ToolAnnotations(
-                read_only_hint=tool in reading, destructive_hint=False, open_world_hint=False
-            ),
+            annotations=hints,
             structured_output=False,
         )
-    return server
+    try:
+        await server.run_stdio_async()
+    finally:
+        await server.calls.settle()
 
 
 def _with_plain_errors(tool: Tool) -> Tool:

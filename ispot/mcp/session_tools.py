@@ -1,12 +1,15 @@
 """The tools for a session that has started. A docstring is what the assistant reads."""
 
+import asyncio
+import json
 from pathlib import PurePath
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ispot.mcp import text
+from ispot.mcp import solves, text
 from ispot.mcp.folders import Folders
+from ispot.mcp.reach import HOW_TO_ALLOW, Reach
 from ispot_clients.report import files
 from ispot_clients.report.summary import Summary
 from ispot_clients.session.client import SessionClient, link
@@ -24,7 +27,6 @@ from ispot_protocol.messages import (
     Preference,
     PreferredSolution,
     PresentPoint,
-    Progress,
     Reply,
     Request,
     RequestMrs,
@@ -37,10 +39,10 @@ from ispot_protocol.messages import (
 )
 from ispot_protocol.ranking import WhyNot
 from ispot_protocol.records import Messages, Sensitivity, Transcript
-from ispot_protocol.tokens import digest, look_token
+from ispot_protocol.tokens import digest, is_look_token, look_token
 from ispot_protocol.validation import Finite
 
-Session = Annotated[str, Field(description="Its id, the start of it, or latest.", min_length=1)]
+Session = Annotated[str, Field(description="Its id, the start of it, its link, or latest.", min_length=1)]
 _SIDES: dict[str, Preference] = {"a": "current", "b": "candidate", "equal": "equal"}
 _MOST_SESSIONS = 10
 
@@ -52,18 +54,14 @@ def _side(choice: str | None) -> Preference:
 
 
 class SessionTools:
-    def __init__(self, client: SessionClient, folders: Folders) -> None:
-        self._client, self._folders = client, folders
-
-    async def find(self, session: str) -> str:
-        is_own = session.isascii() and session.isalnum() and self._client.bookmarks.token(session)
-        try:
-            return session if is_own else await self._client.find("" if session == "latest" else session)
-        except IspotError as error:
-            raise IspotError(error.code, error.message.replace("`ispot sessions`", "`status`")) from None
+    def __init__(self, client: SessionClient, folders: Folders, reach: Reach) -> None:
+        self._client, self._folders, self._reach = client, folders, reach
 
     async def summary(self, session: str, *, explained: bool = False) -> Summary:
-        session = await self.find(session)
+        return await self.summary_by_id(await self._reach.find(session), explained=explained)
+
+    async def summary_by_id(self, session: str, *, explained: bool = False) -> Summary:
+        """Of a session that is known to be within reach."""
         started, current, last = (await self._client.read(Messages, session)).messages
         assert isinstance(started, SessionStarted) and isinstance(current, PresentPoint)
         assert isinstance(last, Request | PreferredSolution)
@@ -72,28 +70,42 @@ class SessionTools:
 
     async def _send(self, summary: Summary, message: Reply) -> str:
         session = summary.session.session_id
-        body = message.model_copy(update={"request_id": summary.last.request_id}).model_dump_json()
-        replies = self._client.remote.read(
-            Messages, await self._client.call("POST", session, "/answers", body)
+        message = message.model_copy(update={"request_id": summary.last.request_id})
+        notices = await solves.reply(self._client, session, message)
+        return text.reply([*text.notes(notices), *text.standing(await self.summary_by_id(session))])
+
+    def _cancelled(self, summary: Summary) -> str:
+        answer = self._client.bookmarks.cancelled(summary.session.session_id, summary.last.request_id)
+        return answer and (
+            f"The answer {answer} to this question was cancelled, and does not count. "
+            "If it still holds, send it again: the user need not be asked twice."
         )
-        notices = [each.text for each in replies.messages if isinstance(each, Progress)]
-        return text.reply([*text.notes(notices), *text.standing(await self.summary(session))])
 
     async def status(
-        self, session: Annotated[str, Field(description="Its id. Leave it out to list the sessions.")] = ""
+        self,
+        session: Annotated[
+            str, Field(description="Its id or its link. Leave it out to list the sessions.")
+        ] = "",
     ) -> str:
         """Resume a session: get its open question or its result. Without one, list sessions and files."""
         if session:
             summary = await self.summary(session)
             first = f'Session "{summary.session.session_id}" on {summary.session.name}. Its objectives:'
-            return text.reply([first, *text.ranges(summary.session), *text.standing(summary)])
+            return text.reply(
+                [first, *text.ranges(summary.session), *text.standing(summary), self._cancelled(summary)]
+            )
         rows = [
             f'- "{each.session_id}": {each.name}, {"finished" if each.finished else "open"}, '
             f"{each.updated:%Y-%m-%d %H:%M} UTC"
-            for each in (await self._client.summaries())[:_MOST_SESSIONS]
+            for each in (await self._reach.summaries())[:_MOST_SESSIONS]
         ]
         return text.reply(
-            ["The latest sessions:" if rows else "No sessions yet.", *rows, self._folders.listing()]
+            [
+                "The latest sessions:" if rows else "No sessions yet.",
+                *rows,
+                HOW_TO_ALLOW * self._reach.is_limited,
+                self._folders.listing(),
+            ]
         )
 
     async def answer(
@@ -108,7 +120,10 @@ class SessionTools:
         ] = None,
         choice: Annotated[str | None, Field(description='"A", "B", "equal", or an option\'s id.')] = None,
     ) -> str:
-        """Answer the open question, and get the next one or the result. Rough answers will do."""
+        """Answer the open question, and get the next one or the result. Rough answers will do.
+
+        A cancelled answer is taken back, unless it had just been counted. `status` says which.
+        """
         summary = await self.summary(session)
         asked = summary.last
         if asked.request_id != request_id or isinstance(asked, PreferredSolution):
@@ -121,12 +136,19 @@ class SessionTools:
                 )
             each = zip(amounts or [], asked.pairs, strict=True)
             rates = [amount and min(amount, 1e100) / pair.step for amount, pair in each]
-            return await self._send(summary, AnswerMrs(request_id="", rates=rates))
-        if isinstance(asked, ConfirmImprovement):
-            return await self._send(summary, AnswerImprovement(request_id="", prefer=_side(choice)))
-        if choice not in (ids := [option.id for option in asked.options]):
+            message: Reply = AnswerMrs(request_id="", rates=rates)
+        elif isinstance(asked, ConfirmImprovement):
+            message = AnswerImprovement(request_id="", prefer=_side(choice))
+        elif choice in (ids := [option.id for option in asked.options]):
+            message = AnswerChoice(request_id="", choice=choice)
+        else:
             raise IspotError("invalid_answer", f"Give `choice`: one of {some(map(repr, ids))}.")
-        return await self._send(summary, AnswerChoice(request_id="", choice=choice))
+        try:
+            return await self._send(summary, message)
+        except asyncio.CancelledError:
+            said = json.dumps(amounts if isinstance(asked, RequestMrs) else choice)
+            self._client.bookmarks.keep_cancelled(summary.session.session_id, request_id, said)
+            raise
 
     async def set_limits(
         self,
@@ -214,7 +236,7 @@ class SessionTools:
         Before the end, the same for the current point.
         """
         if why_not:
-            told = await self._client.read(WhyNot, await self.find(session), why_not_route(why_not))
+            told = await self._client.read(WhyNot, await self._reach.find(session), why_not_route(why_not))
             return text.reply([told.text])
         summary = await self.summary(session, explained=first_row == 1)
         if first_row > 1:
@@ -247,19 +269,19 @@ class SessionTools:
         ],
     ) -> str:
         """Save the report that justifies the decision, or the whole plan as a workbook."""
-        kind, session = PurePath(path).suffix[1:].lower(), await self.find(session)
+        kind, session = PurePath(path).suffix[1:].lower(), await self._reach.find(session)
         if kind not in (*files.REPORTS, *files.PLANS):
             raise IspotError(
                 "invalid_options", "path: should end in .html, .json, .csv, .xlsx, .xlsm or .sol."
             )
         transcript = await self._client.read(Transcript, session, "/transcript")
-        content = (
-            files.plan(transcript, kind, 0, await ranking_of(self._client, transcript.session))
-            if kind not in files.REPORTS
-            else files.report(
-                transcript, await self._client.read(Sensitivity, session, "/sensitivity"), kind, None
-            )
-        )
+        if kind in files.REPORTS:
+            why = await self._client.read(Sensitivity, session, "/sensitivity")
+            content = await asyncio.to_thread(files.report, transcript, why, kind, None)
+        else:
+            ranking = await ranking_of(self._client, transcript.session)
+            content = await asyncio.to_thread(files.plan, transcript, kind, 0, ranking)
+        # Nothing is awaited from here on, so a cancellation cannot fall inside the write.
         return text.reply([f"Wrote {self._folders.write(path, content)}"])
 
     async def link(
@@ -268,11 +290,15 @@ class SessionTools:
         look_only: Annotated[bool, Field(description="For someone who may look, but not answer.")] = False,
     ) -> str:
         """Get a link with which the user answers in a browser, or downloads the report. Then use `status`."""
-        client, session = self._client, await self.find(session)
+        client, session = self._client, await self._reach.find(session)
         token = client.token_for_a_link(session)
+        if is_look_token(token) and not look_only:
+            raise IspotError("forbidden", "The link that you were given can only look. Set look_only.")
+        if look_only and not is_look_token(token):
+            token = look_token(digest(token))
         lasting = (
             "It works on the user's computer while this server runs. "
             f"Later, `ispot share --resume {session[:8]}` gives a new one."
         )
-        address = link(client.remote.address, session, look_token(digest(token)) if look_only else token)
+        address = link(client.remote.address, session, token)
         return text.reply([address, lasting * (not client.is_shared)])

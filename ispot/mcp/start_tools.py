@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from ispot.mcp import text
+from ispot.mcp import solves, text
 from ispot.mcp.folders import Folders
+from ispot.mcp.reach import Reach
 from ispot.mcp.session_tools import SessionTools
 from ispot_clients.formats.imported import wishes
 from ispot_clients.session.client import SessionClient
@@ -52,8 +53,15 @@ More = Annotated[
 Who = Annotated[str, Field(description="Whose preferences these are, for the report.")]
 
 
+def _described(started: SessionStarted, notes: list[str]) -> list[str]:
+    return [*text.ranges(started), *text.notes([*notes, *started.warnings])]
+
+
 class StartTools:
-    def __init__(self, client: SessionClient, folders: Folders, session_tools: SessionTools) -> None:
+    def __init__(
+        self, client: SessionClient, folders: Folders, reach: Reach, session_tools: SessionTools
+    ) -> None:
+        self._reach = reach
         self._client, self._folders, self._session_tools = client, folders, session_tools
 
     def _table(
@@ -78,37 +86,41 @@ class StartTools:
             ]
         )
 
-    async def _start(
+    async def _opening(
         self, read: Callable[[], Problem], is_a_table: bool = False, reuse: str = "", **given: Any
-    ) -> tuple[SessionStarted, list[str]]:
-        """The `given` options come first, then those that are reused, then the usual ones."""
+    ) -> tuple[str, list[str]]:
+        """The message that starts a session, and the notes from reading its problem.
+
+        The `given` options come first, then those that are reused, then the usual ones.
+        """
         with collecting_notes() as notes, noting_files() as files:
             problem = await asyncio.to_thread(read)
         options: dict[str, Any] = {"questions": "amounts", "files": files or None}
         if is_a_table:
             options |= {"questions": "choices", "primary": payer_of(problem)}
         if reuse:
-            earlier = await stored_transcript(self._client, await self._session_tools.find(reuse))
+            earlier = await stored_transcript(self._client, await self._reach.find(reuse))
             options |= reused_options(earlier, problem)
         options |= {name: value for name, value in given.items() if value}
-        started = await self._client.start(start_message(problem, options))
-        return started, [*text.ranges(started), *text.notes([*notes, *started.warnings])]
+        return start_message(problem, options), notes
 
     async def check_problem(
         self, problem: Source, minimize: More = None, maximize: More = None, sheet: str | None = None
     ) -> str:
-        started, lines = await self._start(
+        message, notes = await self._opening(
             lambda: self._folders.problem(problem, wishes(minimize or [], maximize or [], sheet))
         )
-        await self._client.delete(started.session_id)
+        async with solves.starting(self._client, message, keeps=False) as started:
+            lines = _described(started, notes)
         count = counted(sum(len(each.rows or [0]) for each in started.variables), "variable")
         return text.reply([f"{started.name} can be solved. It has {count}, and these objectives:", *lines])
 
     async def _begin(self, read: Callable[[], Problem], **options: Any) -> str:
-        started, lines = await self._start(read, **options)
-        summary = await self._session_tools.summary(started.session_id)
-        first = f'Session "{started.session_id}" has started on {started.name}. Its objectives:'
-        return text.reply([first, *lines, *text.standing(summary)])
+        message, notes = await self._opening(read, **options)
+        async with solves.starting(self._client, message, keeps=True) as started:
+            summary = await self._session_tools.summary_by_id(started.session_id)
+            first = f'Session "{started.session_id}" has started on {started.name}. Its objectives:'
+            return text.reply([first, *_described(started, notes), *text.standing(summary)])
 
     async def start(
         self,
@@ -157,7 +169,7 @@ class StartTools:
         criteria = criteria_of(minimize or [], maximize or [], grades or {}, targets)
         given, earlier = Wanted(criteria, only or {}), None
         if reuse and not given.names_directions:
-            reuse = await self._session_tools.find(reuse)
+            reuse = await self._reach.find(reuse)
             earlier = remembered(await stored_with_problem(self._client, reuse))
 
         def problem() -> Problem:

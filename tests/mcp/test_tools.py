@@ -78,6 +78,10 @@ async def test_a_whole_session_across_a_restart(tmp_path):
     async with assistant(tmp_path) as ask:
         assert "cost: minimize; best 0 $, worst 100 $" in await ask("check_problem", problem="plant.toml")
         assert "No sessions yet" in await ask("status")
+        hints = {tool.name: tool.annotations for tool in (await ask.client.list_tools()).tools}
+        assert {name for name in hints if hints[name].destructive_hint} == {"undo", "revise", "set_limits"}
+        reading = {name for name in hints if hints[name].read_only_hint}
+        assert reading == {"check_table", "check_problem", "status", "result", "link"}
         first = await ask("start", problem="plant.toml", decided_by="The board")
         session = session_in(first)
         assert "To cut waste by 10 t, how much more cost would you accept ($)?" in first
@@ -115,7 +119,11 @@ async def test_a_whole_session_across_a_restart(tmp_path):
 async def test_tables_links_large_models_and_mistakes(tmp_path, server):
     (tmp_path / "flats.csv").write_text(FLATS, encoding="utf-8")
     (tmp_path / "lanes.lp").write_text(LANES)
+    theirs = server.client()
+    theirs.start()
     async with assistant(tmp_path, "--server", server.url) as ask:
+        assert "No sessions yet" in await ask("status")
+        assert "--allow" in await ask("status", session=theirs.started["session_id"], fails=True)
         assert "`minimize` co2" in await ask("check_problem", problem="lanes.lp", fails=True)
         started = await ask("start", problem="lanes.lp", minimize=["co2"])
         assert "co2: minimize; best 20" in started
@@ -200,6 +208,7 @@ def test_files_are_used_only_under_the_given_folders(tmp_path):
     attempts += [
         lambda: folders.problem("model.toml", Wishes()),
         lambda: folders.problem(f'tables.t = "{outside}/in-not.csv"\n{PLANT}', Wishes()),
+        lambda: Folders([str(tmp_path)], private=other).read("other/other.csv"),
         lambda: Folders([]).read(str(inside / "in.csv")),
     ]
     for attempt in attempts:
@@ -207,3 +216,4 @@ def test_files_are_used_only_under_the_given_folders(tmp_path):
             attempt()
     assert [path.name for path in outside.iterdir()] == ["in-not.csv"]
     assert ispot("mcp", tmp_path / "none").returncode == 2
+    assert "at least 6 characters" in ispot("mcp", "--allow", "a").stderr

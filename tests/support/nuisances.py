@@ -19,9 +19,9 @@ def start_with_many_faults(megabytes):
     return text.replace('"coupling": []', f'"coupling": [{"1," * (megabytes * 2**19)}1]').encode()
 
 
-def endless_start(seed=0):
+def endless_start(seed=0, size=20_000):
     """It takes minutes."""
-    problem = dispatch(20_000) | {"name": f"endless {seed}"}
+    problem = dispatch(size) | {"name": f"endless {seed}"}
     problem["objectives"]["cost"] = {"minimize": "sum(units.b*p + sin(40*p))"}
     return {"type": "start_session", "problem": problem}
 

@@ -1,4 +1,4 @@
-"""What the terminal keeps between runs: each session's token, and rates typed but not yet sent."""
+"""What is kept between runs: each session's token, whether an assistant began it, and unsent answers."""
 
 import contextlib
 import json
@@ -13,16 +13,36 @@ class Bookmarks:
         self._folder, self.server = folder, server
         self._tokens: dict[str, str] = {}
         """Of this run, in case the folder can't be written."""
+        self._assistants: set[str] = set()
 
     def keep(self, session: str, token: str) -> None:
         if token:
             self._tokens[session] = token
             self._update(session, {"token": token})
 
+    def lend(self, session: str, token: str) -> None:
+        """Use this token for the rest of this run."""
+        self._tokens[session] = token
+
+    def keep_for_assistant(self, session: str) -> None:
+        self._assistants.add(session)
+        self._update(session, {"assistant": True})
+
+    def is_assistants(self, session: str) -> bool:
+        return session in self._assistants or self._read(self._path(session)).get("assistant") is True
+
+    def keep_cancelled(self, session: str, request: str, answer: str) -> None:
+        self._update(session, {"cancelled": {request: answer}})
+
+    def cancelled(self, session: str, request: str) -> str:
+        """The answer to that request which an assistant sent and then cancelled, if any."""
+        return str(self._read(self._path(session)).get("cancelled", {}).get(request, ""))
+
     def token(self, session: str) -> str:
         return self._tokens.get(session) or str(self._read(self._path(session)).get("token", ""))
 
     def forget(self, session: str) -> None:
+        self._tokens.pop(session, None)
         with contextlib.suppress(OSError):
             self._path(session).unlink()
 

@@ -1,6 +1,6 @@
 """Stored sessions over HTTP, with the tokens of one's own kept in bookmarks."""
 
-import asyncio
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ispot_clients.session.bookmarks import Bookmarks
@@ -22,7 +22,7 @@ class SessionClient(NamedTuple):
     """Whether the server was named with --server, and so may hold other people's sessions."""
 
     async def http(self, method: str, path: str, token: str = "", body: str | None = None) -> bytes:
-        return await asyncio.to_thread(self.remote.call, method, path, token, body)
+        return await self.remote.request(method, path, token, body)
 
     async def call(self, method: str, session: str, route: str = "", body: str | None = None) -> bytes:
         token = self.bookmarks.token(session)
@@ -54,9 +54,15 @@ class SessionClient(NamedTuple):
     async def summaries(self) -> list[SessionSummary]:
         return self.remote.read(SessionList, await self.http("GET", "/v1/sessions")).sessions
 
-    async def find(self, prefix: str, *, unfinished_first: bool = False) -> str:
+    async def find(
+        self, prefix: str, *, unfinished_first: bool = False, among: Callable[[str], bool] = bool
+    ) -> str:
         """The session whose id starts so; with no prefix, the latest."""
-        matches = [each for each in await self.summaries() if each.session_id.startswith(prefix)]
+        matches = [
+            each
+            for each in await self.summaries()
+            if each.session_id.startswith(prefix) and among(each.session_id)
+        ]
         if not matches:
             missing = f"No session's id starts with '{prefix}'." if prefix else "There is no session yet."
             raise IspotError("unknown_session", f"{missing} `ispot sessions` lists them.")

@@ -3,6 +3,7 @@
 import asyncio
 import http.client
 import ipaddress
+import socket as sockets
 import ssl
 import time
 import urllib.error
@@ -16,12 +17,13 @@ from pydantic import BaseModel, ValidationError
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
-from ispot_protocol.errors import IspotError
+from ispot_protocol.errors import WITHDRAWN, IspotError
 from ispot_protocol.messages import Error, Exchange, SessionStarted
 from ispot_protocol.records import Messages
 
 Record = TypeVar("Record", bound=BaseModel)
 PING_SECONDS = 20.0
+_WITHDRAWAL_SECONDS = 10
 _SLOWEST_LINK = 5000
 """Bytes a second."""
 
@@ -92,6 +94,33 @@ class _Redirects(urllib.request.HTTPRedirectHandler):
         return super().redirect_request(req, *response) if is_safe else None
 
 
+class _Line(urllib.request.HTTPHandler, urllib.request.HTTPSHandler):
+    """The connections of one request, which another thread can cut. The server then stops its work."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._sockets: list[sockets.socket] = []
+        self._is_cut = False
+
+    def do_open(self, http_class: Any, req: urllib.request.Request, **how: Any) -> http.client.HTTPResponse:
+        line = self
+
+        class Noted(http_class):  # type: ignore[misc]
+            def connect(self) -> None:
+                super().connect()
+                line._sockets.append(self.sock)
+                if line._is_cut:
+                    line.cut()
+
+        return super().do_open(Noted, req, **how)
+
+    def cut(self) -> None:
+        self._is_cut = True
+        for each in self._sockets:
+            with suppress(OSError):
+                sockets.socket.shutdown(each, sockets.SHUT_RDWR)  # beneath TLS, which is the reader's
+
+
 def _location(headers: Any) -> str:
     return str(next(iter(headers.get_all("Location") or []), ""))
 
@@ -116,10 +145,11 @@ class Remote:
         return self._parts.hostname == "localhost"
 
     @asynccontextmanager
-    async def _connect(self) -> AsyncIterator[Channel]:
+    async def _connect(self, query: str = "", *, withdraws: bool = False) -> AsyncIterator[Channel]:
+        """If it `withdraws`, a cancellation takes back the message that the server is working on."""
         try:
             socket = await _Connect(
-                self._socket_address,
+                self._socket_address + query,
                 additional_headers=self._headers,
                 max_size=None,
                 compression=None,
@@ -162,14 +192,31 @@ class Remote:
 
         try:
             yield send, receive
+        except asyncio.CancelledError:
+            if withdraws:
+                socket.close_timeout = _WITHDRAWAL_SECONDS
+                await socket.close(WITHDRAWN)
+            raise
         finally:
             await socket.close()
 
     async def _fetch(self, session: str, token: str, route: str) -> bytes:
-        return await asyncio.to_thread(self.call, "GET", f"/v1/sessions/{session}{route}", token)
+        return await self.request("GET", f"/v1/sessions/{session}{route}", token)
+
+    async def request(self, method: str, path: str, token: str = "", body: str | None = None) -> bytes:
+        """One HTTP request, whose connection is cut if it is cancelled."""
+        line = _Line()
+        try:
+            return await asyncio.to_thread(self._call, line, method, path, token, body)
+        except asyncio.CancelledError:
+            line.cut()
+            raise
 
     def call(self, method: str, path: str, token: str = "", body: str | None = None) -> bytes:
         """One HTTP request. It blocks."""
+        return self._call(_Line(), method, path, token, body)
+
+    def _call(self, line: _Line, method: str, path: str, token: str, body: str | None) -> bytes:
         headers = (
             self._headers
             | {"Content-Type": "application/json"}
@@ -179,7 +226,7 @@ class Remote:
             self.address + path, body.encode() if body else None, headers, method=method
         )
         opener = urllib.request.build_opener(
-            urllib.request.ProxyHandler({} if self._is_local else None), _Redirects
+            urllib.request.ProxyHandler({} if self._is_local else None), _Redirects, line
         )
         try:
             try:
