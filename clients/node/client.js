@@ -8,7 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import WebSocket from "ws";
 
-const TRY_AGAIN = ["idle_timeout", "shutting_down", "store_unavailable", "rate_limited"];
+const TRY_AGAIN = ["idle_timeout", "shutting_down", "store_unavailable", "rate_limited", "too_many_connections"];
 
 // `dm` has rates(request), compare(request) and, if it likes, choose(request).
 export async function decide(url, problem, dm, { options = {}, apiKey } = {}) {
