@@ -11,87 +11,18 @@ import subprocess
 
 import openpyxl
 import pytest
-from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.clients.terminal.test_terminal import PLANT
-from tests.clients.test_picking import CSV
-from tests.support.imports import LANES
+from tests.support.browser import answer, assert_accessible, decide, heading, tap
 from tests.support.servers import ISPOT, ForkedServer, ispot
 
 HOSTILE = '<img src=x onerror="document.title=1"> [red]\x1b[2J'
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser(program):
-    flags = [
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--no-proxy-server",
-    ]
-    # The shell draws no window around each page, which halves its work.
-    path = program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=flags)
-
-
-@pytest.fixture
-def page(browser):
-    with browser.new_context(has_touch=True) as context:
-        opened, faults = context.new_page(), []
-        opened.on("pageerror", lambda error: faults.append(error))
-        opened.on(
-            "console",
-            lambda message: "Content Security Policy" in message.text and faults.append(message.text),
-        )
-        yield opened
-        assert not faults
 
 
 def link(server, path, text=PLANT):
     path.write_text(text)
     return ispot("share", path, "--server", server.url).stdout.strip()
-
-
-def heading(page):
-    return page.locator("main[aria-busy=false] .question:visible").inner_text()
-
-
-def tap(page, name):
-    heading(page)
-    page.get_by_role("button", name=name).first.tap()
-    return heading(page)
-
-
-def answer(page):
-    """As someone who pays $4 for a tonne, by keyboard alone."""
-    if heading(page).startswith("To cut"):
-        page.keyboard.type("40" if "cut waste" in heading(page) else "2.5")
-    else:
-        cost_a, cost_b, waste_a, waste_b = map(float, page.locator(".sides .figure").all_inner_texts())
-        gain = cost_a - cost_b + 4 * (waste_a - waste_b)
-        for _ in range(3 if abs(gain) < 0.03 else 2 if gain > 0 else 1):
-            page.keyboard.press("Tab")
-    page.keyboard.press("Enter")
-
-
-def decide(page):
-    for _ in range(20):
-        if heading(page).startswith("Take the plan"):
-            break
-        page.locator(".parts input:visible, .sides:not(.small) thead").first.tap()
-        if not heading(page).startswith("To cut"):
-            page.locator(".question").focus()
-        assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
-        answer(page)
-    return float(page.get_by_role("row", name="Filter").get_by_role("cell").inner_text())
-
-
-def assert_accessible(page):
-    found = Axe().run(page)
-    assert not found.violations_count, found.generate_report()
 
 
 @pytest.mark.parametrize(("width", "by_choices"), [(1280, False), (360, True)])
@@ -226,45 +157,6 @@ def test_no_labels_collide_on_a_phone_with_six_objectives(page, server, tmp_path
         )
 
 
-def test_examples_and_uploads(page, server):
-    page.goto(server.address)
-    expect(page.get_by_text("ISPOT finds the solution")).to_be_visible()
-    assert_accessible(page)
-    page.get_by_role("button", name="river-pollution").click()
-    expect(page.locator("svg.chart line.axis")).to_have_count(4)
-    for _ in range(3):
-        heading(page)
-        page.keyboard.type("0.1\n")
-    tap(page, "Undo")
-    expect(page.get_by_text("Question 3 ·")).to_be_visible()
-    model = '[tables]\nt = "t.csv"\n[variables]\nx = { over = "t", lower = 0, upper = 1 }\n[objectives]\n'
-    model += 'a = { minimize = "sum(t.cost*x)" }\nb = { minimize = "sum((1 - x)^2)" }'
-    files = [
-        {"name": n, "mimeType": "text/plain", "buffer": b.encode()}
-        for n, b in (("m.toml", model), ("t.csv", "name;cost\nA;1,5\nB;2"))
-    ]
-    page.goto(server.address)
-    for chosen, expected in ((files[:1], "t.csv: is not among the files"), (files, "worst 3.50")):
-        page.get_by_label("Choose a problem file").set_input_files(chosen)
-        page.get_by_role("button", name="Start", exact=True).click()
-        expect(page.get_by_text(expected).first).to_be_visible()
-
-
-def test_another_tools_model_gets_its_second_objective_on_the_page(page, server):
-    page.goto(server.address)
-    file = {"name": "lanes.lp", "mimeType": "text/plain", "buffer": LANES.encode()}
-    page.get_by_label("Choose a problem file").set_input_files([file])
-    page.get_by_role("button", name="Start", exact=True).click()
-    expect(page.get_by_label("co2", exact=True)).to_have_value("minimize")
-    assert_accessible(page)
-    page.get_by_role("button", name="Start deciding").click()
-    assert heading(page).startswith("To cut co2")
-    tap(page, "Accept the current point")
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Plan for your solver").click()
-    assert "\nship[South,Ashby] " in download.value.path().read_text()
-
-
 def test_share_serves_its_link_until_it_is_stopped(page):
     command = [*ISPOT, "share", "portfolio", "--port", "0"]
     with subprocess.Popen(
@@ -347,51 +239,3 @@ def test_the_report_comes_from_the_page_and_prints_on_two_pages(page, server, na
     expect(page.locator(".facts")).to_contain_text("<b>The board</b>")
     expect(page.get_by_role("heading", name="Alternatives turned down")).to_be_visible()
     assert 1 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 2
-
-
-@pytest.mark.parametrize(("status", "words"), [(413, "larger than a proxy"), (200, "sign in if it asks")])
-def test_a_proxy_that_answers_in_the_servers_place(page, server, status, words):
-    page.route("**/v1/problems/read", lambda route: route.fulfill(status=status, body="<h1>nginx</h1>"))
-    page.goto(server.address)
-    page.get_by_role("button", name="Start", exact=True).click()
-    expect(page.get_by_text(words)).to_be_visible()
-
-
-def test_a_target_and_a_filter(page, server):
-    page.goto(server.url.replace("ws", "http", 1).removesuffix("/v1/ws"))
-    page.locator("#pasted").fill("Room,Warmth,Heat\nAttic,18,gas\nDen,21,oil\nHall,22,gas\nLoft,26,gas\n")
-    page.get_by_role("button", name="Show its columns").click()
-    page.get_by_label("Warmth", exact=True).select_option("target")
-    page.get_by_label("Warmth, the best value").fill("21")
-    page.get_by_label("Heat", exact=True).select_option("only")
-    page.get_by_role("checkbox", name="gas").check()
-    page.get_by_role("button", name="Start choosing").click()
-    expect(page.get_by_text("Choose Hall").first).to_be_visible()
-
-
-@pytest.mark.parametrize("is_pasted", [False, True])
-def test_picking_from_a_table(page, server, tmp_path, is_pasted):
-    table = CSV.replace("Quay", "<b>Quay</b>")
-    page.goto(server.url.replace("ws", "http", 1).removesuffix("/v1/ws"))
-    if is_pasted:
-        page.locator("#pasted").fill(table.replace(",", "\t"))
-    else:
-        (tmp_path / "flats.csv").write_text(table)
-        page.locator("#sheet").set_input_files(tmp_path / "flats.csv")
-    page.get_by_role("button", name="Show its columns").click()
-    for column, proposed in (("Rent ($)", "minimize"), ("Area", "maximize")):
-        expect(page.get_by_label(column, exact=True)).to_have_value(proposed)
-        page.get_by_label(column, exact=True).select_option("")
-    page.get_by_role("button", name="Start choosing").click()
-    expect(page.locator("#alert")).to_contain_text("Name the columns that matter")
-    for column, way in (("Rent ($)", "minimize"), ("Area", "maximize"), ("Light", "maximize")):
-        page.get_by_label(column, exact=True).select_option(way)
-    for grade in ("Best", "good"):
-        page.get_by_role("button", name=f"Move {grade} up").click()
-    page.get_by_role("button", name="Start choosing").click()
-    expect(page.get_by_role("heading", name="Best guess so far: Park")).to_be_visible()
-    page.get_by_role("button", name="Accept the current point").click()
-    expect(page.get_by_role("row", name="<b>Quay</b>").first).to_contain_text("15 better")
-    page.get_by_label("Why not this one?").fill("quay")
-    page.keyboard.press("Enter")
-    expect(page.locator("#why-not-answer")).to_contain_text("<b>Quay</b> ranks")

@@ -7,9 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.clients.terminal.test_terminal import PLANT
-from tests.web.test_browser import assert_accessible, browser, heading, page  # noqa: F401
+from tests.support.browser import assert_accessible, heading
 
-# ruff: noqa: F811
 PHONE = {"width": 360, "height": 640}
 LONG = "Kraftfahrzeughaftpflichtversicherungsgesellschaft"
 FLATS = {

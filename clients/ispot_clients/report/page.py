@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ispot_clients.report import panels
 from ispot_clients.report.answers import as_pairs
+from ispot_clients.report.changes import what_changed
 from ispot_clients.report.markup import Content, Markup, card, folded, table, tag, unbroken
 from ispot_clients.report.plots import gauge
 from ispot_clients.report.summary import Summary
@@ -45,6 +46,7 @@ def as_html(transcript: Transcript, sensitivity: Sensitivity) -> str:
     sections = [
         opening,
         card("Outcome", outcome),
+        what_changed(summary, transcript.options.previous),
         panels.shortlist(summary),
         None
         if summary.runners_up

@@ -83,12 +83,13 @@ class Summary:
         if not self._why.consistent:
             return _INCONSISTENT
         verdict = "Very sure" if chance >= 0.95 else "Fairly sure" if chance >= 0.75 else "Not sure"
+        below = 1.0 if chance >= 0.95 else 0.9 if chance >= 0.75 else 0.7  # no figure goes with two verdicts
         odds = (
             "over 95%"
             if chance > 0.975
             else "under 5%"
             if chance < 0.025
-            else f"about {5 * round(20 * chance)}%"
+            else f"about {5 * round(20 * min(chance, below))}%"
         )
         found = " that was found" * bool(self.result and self.result.optimality == "local")
         sentence = f"{verdict}: by the answers, the chance is {odds} that nothing else{found} suits "

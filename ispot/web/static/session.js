@@ -2,7 +2,7 @@
 // Only an answer takes the session from another window, so opening the link disturbs no one.
 
 import { inspectable } from "./inspect.js";
-import { html, say } from "./dom.js";
+import { html, save, say } from "./dom.js";
 import { insist } from "./server.js";
 
 const main = document.getElementById("main");
@@ -62,7 +62,8 @@ export class Session {
 
   async #follow() {
     if (this.#isBusy || document.hidden || !one("[data-looks]")) return;
-    await this.#work(() => this.#refresh(undefined, this.#request));
+    // Not as work, which would make the page deaf to a click meanwhile.
+    await this.#refresh(undefined, this.#request).catch((error) => say("alert", error.message));
   }
 
   async #refresh(focus, unless = "") {
@@ -185,9 +186,7 @@ export class Session {
 
   async #download({ route, file }) {
     const content = await this.#call(`${route}&decided_by=${encodeURIComponent(one("#decided-by")?.value ?? "")}`);
-    const href = URL.createObjectURL(content);
-    html("a", { href, download: file }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    save(content, file);
   }
 
   // Only a secure page has a clipboard.

@@ -15,7 +15,13 @@ _MOST_SUGGESTED, _MOST_PARTS, _MOST_ROWS = 1000, 2, 10
 
 
 def screen(
-    summary: Summary, plan: list[Content], folds: Content, *, may_answer: bool, is_explained: bool
+    summary: Summary,
+    plan: list[Content],
+    changes: Content,
+    folds: Content,
+    *,
+    may_answer: bool,
+    is_explained: bool,
 ) -> Content:
     """`folds` are those that an open session has too. What is marked `data-explained` comes later."""
     session, rivals, steps = summary.session, summary.closest_rivals(), summary.next_steps()
@@ -26,6 +32,7 @@ def screen(
         reasons = {"steps": steps} | reasons
     return [
         tag("div.level", _lead(summary, may_answer, is_explained), _outcome(summary)),
+        changes,
         panels.shortlist(summary, _why_not(session)) if is_ranked else panels.section(rivals),
         tag(
             "div.beside",

@@ -5,6 +5,7 @@ from pydantic import ValidationError
 from ispot.web.views import questions, result
 from ispot.web.views.controls import limit_gauges, steering
 from ispot_clients.report import files, panels
+from ispot_clients.report.changes import what_changed
 from ispot_clients.report.markup import Content, card, folded, tag
 from ispot_clients.report.plots import gauge
 from ispot_clients.report.summary import Summary
@@ -51,10 +52,11 @@ def render(data: bytes) -> bytes:
     answers = questions.answers(summary.words, session.history, may_answer=may_answer)
     sharing = _sharing(f"#{session.session_id}.{scene.look_token}")
     if isinstance(last, PreferredSolution):
+        changes = what_changed(summary, scene.options.previous)
         folds = [folded(_POSSIBLE, chart, id="possible") if chart else None, answers, sharing]
         html = tag(
             "div.stack",
-            result.screen(summary, plan, folds, may_answer=may_answer, is_explained=bool(scene.why)),
+            result.screen(summary, plan, changes, folds, may_answer=may_answer, is_explained=bool(scene.why)),
             data_over=True,
             data_looks=not may_answer,
         )
