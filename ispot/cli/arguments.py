@@ -125,13 +125,13 @@ def _add_objectives(command: argparse.ArgumentParser) -> None:
 
 def _add_committee(committee: argparse.ArgumentParser) -> None:
     command = functools.partial(_add_command, committee.add_subparsers(metavar="STEP", required=True))
-    start = command("start", "committee:invite", "give each member a link of their own")
+    start = command("start", "committee:invite", "invite each member with a link of their own")
     start.add_argument("problem", metavar="PROBLEM", help=f"{_PROBLEM}; or a table to pick a row of")
     start.add_argument("members", nargs="+", metavar="MEMBER", help="their names")
     start.set_defaults(reuse=None)
     _add_columns(start)
     _add_fields(start, "session options", Options, ["questions", "limits", "primary", "solver"])
-    links = command("links", "committee:invite", "print the links again, and serve them")
+    links = command("links", "committee:invite", "print the unclaimed links again, and serve all")
     status = command("status", "committee:status", "show who has finished")
     ask = command("ask", "committee:ask", "ask about the compromise those who met nothing like it")
     report = command("report", "committee:report", "find the compromise, and write the report")
@@ -141,9 +141,13 @@ def _add_committee(committee: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help=".html, .json, or .xlsx for the plan (default: committee-ID.html)",
     )
-    for each in (links, status, ask, report):
+    reissue = command("reissue", "committee:reissue", "replace a member's lost link; the report says so")
+    reissue.add_argument("member", metavar="MEMBER", help="their name")
+    delete = command("delete", "committee:delete", "delete a committee, with its members' answers")
+    delete.add_argument("id", metavar="COMMITTEE", help="its id, or the start of it")
+    for each in (links, status, ask, report, reissue):
         each.add_argument("id", nargs="?", default="", metavar="COMMITTEE", help="(default: the latest)")
-    for each in (start, links, status, ask, report):
+    for each in (start, links, status, ask, report, reissue, delete):
         _add_server(each)
     for each in (start, links):
         _add_fields(each, "its own server", Settings, _HOSTING)

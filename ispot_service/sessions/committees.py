@@ -16,8 +16,9 @@ from ispot_protocol.committee import (
     Joined,
     ListedCommittee,
     MemberStatus,
+    member_called,
 )
-from ispot_protocol.errors import IspotError, some
+from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import GoOn
 from ispot_protocol.tokens import digest
 from ispot_service.sessions import frames, parsing
@@ -95,13 +96,10 @@ class Committees:
 
     async def reissue(self, charter: Charter, member: str) -> tuple[str, str]:
         """The new code, and the id of the session that has lost its holder."""
-        seats, code = await self._store.seats(charter.id), secrets.token_urlsafe(24)
-        for seat in seats:
-            if seat.name.casefold() == " ".join(member.split()).casefold():
-                await self._store.reissue(seat.session_id, digest(code), _hash_of_no_token())
-                return code, seat.session_id
-        known = some((seat.name for seat in seats), len(seats))
-        raise IspotError("invalid_message", f"member: no one is called '{member}'. The members are {known}.")
+        sessions = {seat.name: seat.session_id for seat in await self._store.seats(charter.id)}
+        code, session = secrets.token_urlsafe(24), sessions[member_called(member, list(sessions))]
+        await self._store.reissue(session, digest(code), _hash_of_no_token())
+        return code, session
 
     async def delete(self, charter: Charter) -> list[str]:
         """The ids of its sessions."""

@@ -105,9 +105,7 @@ class Sessions:
                 raise IspotError("forbidden", "This link can look at the session, but not answer for it.")
             return header
         has_token = hmac.compare_digest(digest(token or ""), header.token_hash if header else "")
-        if (
-            header and header.committee
-        ):  # the key that owns it is the organiser's, who may be the operator too
+        if header and header.committee:  # its key is the organiser's, who may be the operator too
             return existing(header if token and has_token else None)
         is_allowed = header is not None and caller.may_open(header.owner, has_token if token else None)
         return existing(header if is_allowed or caller.is_operator else None)

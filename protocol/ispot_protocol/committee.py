@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ispot_protocol.errors import IspotError
+from ispot_protocol.errors import IspotError, some
 from ispot_protocol.messages import Identifier, Interval, ObjectiveInfo, Point, ProblemOrExample, Values, Wire
 from ispot_protocol.options import Options
 from ispot_protocol.records import Transcript
@@ -26,6 +26,15 @@ def checked_names(names: Sequence[str]) -> list[str]:
         if name.casefold() in map(str.casefold, tidy[:place]):
             raise IspotError("invalid_options", f"members: '{name}' is named twice.")
     return tidy
+
+
+def member_called(given: str, names: Sequence[str]) -> str:
+    for name in names:
+        if name.casefold() == " ".join(given.split()).casefold():
+            return name
+    raise IspotError(
+        "invalid_options", f"member: no one is called '{given}'. The members are {some(names, MOST_MEMBERS)}."
+    )
 
 
 class Member(Wire):

@@ -96,10 +96,8 @@ def test_from_invitations_to_the_report(server):
     ):
         assert "<h2>Where they differ" in page and "&lt;b&gt;Clerk" in page
         assert not re.search("<b>|<script|style=|<style", page)
-    assert (
-        "0.5" in group.call("GET", "/plan?format=csv")[1]
-        or "0.49" in group.call("GET", "/plan?format=csv")[1]
-    )
+    plan = group.call("GET", "/plan?format=csv")[1]
+    assert float(plan.splitlines()[1].split(",")[1]) == pytest.approx(0.5, abs=0.02)
     seen = json.dumps([group.call("GET", route) for route in ("", "/record", "/view", "/report")])
     assert not [secret for seat in seats for secret in seat.values() if secret in seen]
     own = server.http("GET", f"/v1/sessions/{seats[0]['session_id']}/report", token=seats[0]["token"])
@@ -287,3 +285,18 @@ def test_a_migrated_store_is_shaped_like_a_new_one(store, released):
     with engine_of(store).begin() as connection:
         schema.migrate(connection)
     assert shape_of(store) == new
+
+
+def test_a_stored_committee_opens_whole(store):
+    restore(store, FIXTURES / "store-3.sql")
+    saved = json.loads((FIXTURES / "committee-3.json").read_text())
+    path = f"/v1/committees/{saved['committee_id']}"
+    with ForkedServer(store) as server:
+        status = server.http("GET", path, token=saved["token"])[1]
+        assert (status["members"], status["reissues"]) == (saved["members"], saved["reissues"])
+        assert status["compromise"]["point"]
+        joins = [
+            server.http("POST", f"{path}/join", {"invitation": code})[0]
+            for code in saved["invitations"].values()
+        ]
+        assert joins == [409, 409, 201]

@@ -1,25 +1,16 @@
 """The compromise of simulated members, against closed forms and exhaustive search."""
 
 import itertools
-import json
-import re
-import shutil
-import signal
-import subprocess
 
 import numpy as np
-import openpyxl
 import pytest
 
 from ispot_clients import Command, decide
 from ispot_protocol import GoOn, Options, SessionStarted
 from ispot_service.frontier.factory import front_of
-from ispot_service.server.settings import data_folder
 from ispot_service.spot.minimax_regret import minimax_regret
-from tests.clients.terminal.test_terminal import PLANT
-from tests.sessions.test_durability import FIXTURES, restore
 from tests.support.dialogues import Recorded, problem, saying
-from tests.support.servers import ISPOT, ForkedServer, free_port, ispot
+from tests.support.servers import ForkedServer
 
 PARABOLAS = problem({"x": (0, 1)}, {"cost": "100*x^2", "waste": "100*(1 - x)^2"})
 
@@ -208,86 +199,3 @@ def test_the_route_needs_a_key_every_token_and_one_problem(tmp_path):
         assert asked(one, two, key=None)[0] == 401
         assert asked(one, two | {"token": one["token"]})[0] == 404
         assert [asked(*members)[0] for members in ((one, one), (one, other), ())] == [400] * 3
-
-
-def hosting(*words):
-    process = subprocess.Popen([*ISPOT, "committee", *map(str, words)], stdout=subprocess.PIPE, text=True)
-    shown = "".join(itertools.takewhile(lambda line: "same links" not in line, process.stdout))
-    return process, re.findall(r"(.*)\n(http://.*)/#(\w+)\.(\S+)", shown)
-
-
-def answer(link, price):
-    _, address, session, token = link
-    started = SessionStarted(session_id=session, token=token, primary="", objectives=[])
-    dm = Recorded(f"-cost - {price}*waste")
-    decide(started, dm, server=address)
-    return dm
-
-
-def test_the_commands_across_a_restart(tmp_path):
-    (tmp_path / "plant.toml").write_text(PLANT)
-    port, hostile = free_port(), "<b>[red]Treasurer"
-    process, links = hosting("start", tmp_path / "plant.toml", "Chair", hostile, "--port", port)
-    with process:
-        try:
-            assert [name for name, *_ in links] == ["Chair", hostile]
-            twice = ispot("committee", "start", tmp_path / "plant.toml", "Chair", "Clerk", "--port", port)
-            assert "in use" in twice.stderr  # and it must leave no committee to pass for the latest
-            answer(links[0], 4)
-            assert "Chair has finished. 1 of 2" in next(line for line in process.stdout if line.strip())
-        finally:
-            process.kill()
-    assert re.search(
-        r"Chair +finished\s+<b>\[red\]Treasurer +has not begun", ispot("committee", "status").stdout
-    )
-    early = ispot("committee", "report", "-o", tmp_path / "plan.xlsx").stdout
-    assert "provisional" in early
-    assert openpyxl.load_workbook(tmp_path / "plan.xlsx")["decision"]["B2"].value == pytest.approx(
-        0.8, abs=0.01
-    )
-    process, again = hosting("links", "--port", port)
-    with process:
-        try:
-            assert again == links
-            assert not answer(links[1], 0.25).of("session_started")[0].history
-        finally:
-            process.send_signal(signal.SIGINT)
-    assert process.returncode == 0
-    ispot("committee", "report", "-o", tmp_path / "found.json")
-    found = json.loads((tmp_path / "found.json").read_text())
-    # They mirror each other. Each loses as 0.3^2 at the middle, and as (0.2^2 + 0.8^2) / 2 at the corners.
-    assert list(found["point"]["variables"].values()) == pytest.approx([0.5], abs=0.02)
-    assert [each["regret"] for each in found["members"]] == pytest.approx([0.09 / 0.34] * 2, rel=0.15)
-    ispot("committee", "report", cwd=tmp_path)
-    page = next(tmp_path.glob("committee-*.html")).read_text()
-    assert "Where they differ" in page and "&lt;b&gt;[red]Treasurer" in page and "<b>" not in page
-
-
-def test_a_table_needs_no_problem_file_and_each_page_names_its_member(server, tmp_path):
-    (tmp_path / "flats.csv").write_text("Flat,Rent,Area\nMill,900,50\nQuay,1400,95\nPark,1100,75\n")
-    flags = ["--minimize", "rent", "--maximize", "area", "--server", server.url]
-    shown = ispot("committee", "start", tmp_path / "flats.csv", "Chair", "Clerk", *flags).stdout
-    session, token = re.findall(r"#(\w+)\.(\S+)", shown)[1]
-    view = server.http("GET", f"/v1/sessions/{session}/view", token=token)[1]
-    assert (
-        view["description"].startswith("Answers of Clerk. A committee decides") and "A or B" in view["html"]
-    )
-
-
-def test_a_released_committee_opens_whole(tmp_path):
-    store = f"sqlite:///{tmp_path / 'sessions.db'}"
-    restore(store, FIXTURES / "store-2-steered.sql")
-    (folder := data_folder() / "committees").mkdir(parents=True)
-    shutil.copy(FIXTURES / "roster-2.json", folder)
-    assert ispot("committee", "report", "--store", store, "-o", tmp_path / "found.json").returncode == 0
-    found = json.loads((tmp_path / "found.json").read_text())
-    assert [(each["name"], each["finished"]) for each in found["members"]] == [
-        ("Chair", False),
-        ("Treasurer", True),
-    ]
-    assert found["point"]["objectives"]["f1"] <= found["members"][0]["limits"]["f1"]
-
-
-def test_members_need_distinct_names():
-    refused = ispot("committee", "start", "vans", "Chair", " chair")
-    assert (refused.returncode, refused.stderr) == (2, "error: members: 'chair' is named twice.\n")

@@ -1,10 +1,11 @@
-"""`ispot committee`: a link for each member, who has finished, and the report on their compromise."""
+"""`ispot committee`: an invitation for each member, who has finished, and the report on their compromise."""
 
 import asyncio
 import contextlib
 from argparse import Namespace
-from collections.abc import Set
+from collections.abc import Awaitable, Callable
 from pathlib import Path
+from typing import TypeVar
 
 from rich.console import Group
 
@@ -16,33 +17,44 @@ from ispot.cli.problems import read_problem
 from ispot.cli.servers import command_for, faults_of, open_client
 from ispot.cli.start_options import start_message_for
 from ispot_clients.committee import report as reporting
-from ispot_clients.committee.roster import Roster, Rosters, checked_names
-from ispot_clients.committee.summary import REGRET, CommitteeSummary
+from ispot_clients.committee.lookup import AnyCommittee, find
+from ispot_clients.committee.roster import Rosters
+from ispot_clients.committee.stored import StoredCommittee
+from ispot_clients.committee.summary import REGRET
 from ispot_clients.formats.imported import is_imported
 from ispot_clients.formats.problem_file import TABLE_ENDINGS
-from ispot_clients.report import files
-from ispot_clients.session.client import SessionClient, link
+from ispot_clients.session.client import SessionClient
 from ispot_clients.terminal.keyboard import Keyboard
 from ispot_clients.terminal.person import Quit
 from ispot_clients.terminal.screen import Screen, table, text
 from ispot_clients.text_files import noting_files, read_bytes
-from ispot_protocol.committee import Committee, Compromise, Member
+from ispot_protocol.committee import MemberStatus, checked_names, member_called
 from ispot_protocol.errors import IspotError, some
-from ispot_protocol.messages import GoOn, PreferredSolution, PresentPoint, parse_server_message
-from ispot_protocol.records import Messages, Transcript
 from ispot_protocol.wording import counted
 from ispot_service.server.settings import data_folder
 
+Result = TypeVar("Result")
 _POLL_SECONDS = 2.0
-_FINISHED = "finished"
-_TERMS = (
-    "A committee decides this. Each member finds their own choice; the compromise weighs all alike, and "
-    "keeps every member's limits."
-)
+_STATES = {"invited": "has not begun", "joined": "has joined", "finished": "finished"}
 
 
 def _rosters(client: SessionClient) -> Rosters:
     return Rosters(data_folder() / "committees", client.bookmarks.server)
+
+
+def _with_committee(
+    arguments: Namespace, act: Callable[[AnyCommittee], Awaitable[Result]]
+) -> tuple[AnyCommittee, Result]:
+    async def run() -> tuple[AnyCommittee, Result]:
+        async with open_client(arguments) as client:
+            committee = await find(client, _rosters(client), arguments.id)
+            return committee, await act(committee)
+
+    return asyncio.run(run())
+
+
+def _title(committee: AnyCommittee) -> str:
+    return f"Committee {committee.kept.id[:8]} on {committee.kept.title}"
 
 
 def invite(arguments: Namespace) -> None:
@@ -53,32 +65,28 @@ def invite(arguments: Namespace) -> None:
 async def _invite(arguments: Namespace, screen: Screen) -> None:
     if arguments.server:
         async with open_client(arguments) as client:
-            _show_links(arguments, screen, await _roster(arguments, screen, client), client.remote.address)
+            committee = await _formed_or_found(arguments, screen, client)
+            await _show_links(arguments, screen, committee, client.remote.address)
         return
     settings = guest_settings(arguments)
     # The port first: if it is in use, no second committee may come to pass for the latest.
     async with hosting(settings) as address, open_client(private_arguments(settings)) as client:
-        roster = await _roster(arguments, screen, client)
-        stop, again = stop_signal(), command_for(arguments, "committee links", roster.id)
-        _show_links(arguments, screen, roster, address)
+        committee = await _formed_or_found(arguments, screen, client)
+        if isinstance(committee, StoredCommittee):
+            committee.note_address(address)
+        stop, again = stop_signal(), command_for(arguments, "committee links", committee.kept.id)
+        await _show_links(arguments, screen, committee, address)
         screen.show(
             reach(settings), "Keep this running while they answer. Ctrl-C stops it, and keeps all answers."
         )
         screen.line(f"To serve the same links again: {again}\n")
-        await _watch(screen, client, roster, stop)
+        await _watch(screen, committee, stop)
 
 
-async def _roster(arguments: Namespace, screen: Screen, client: SessionClient) -> Roster:
-    if "problem" in arguments:
-        return await _form(arguments, screen, client)
-    roster = _rosters(client).find(arguments.id)
-    await _states(client, roster)  # or the links might be of another store
-    return roster
-
-
-async def _form(arguments: Namespace, screen: Screen, client: SessionClient) -> Roster:
-    names, members = checked_names(arguments.members), list[Member]()
-    path = Path(arguments.problem)
+async def _formed_or_found(arguments: Namespace, screen: Screen, client: SessionClient) -> AnyCommittee:
+    if "problem" not in arguments:
+        return await find(client, _rosters(client), arguments.id)
+    names, path = checked_names(arguments.members), Path(arguments.problem)
     is_table = path.suffix.lower() in TABLE_ENDINGS and not is_imported(path.name, read_bytes(path))
     with noting_files() as read:
         problem = (
@@ -86,140 +94,127 @@ async def _form(arguments: Namespace, screen: Screen, client: SessionClient) -> 
             if is_table
             else await read_problem(arguments, arguments.problem, screen, Keyboard())
         )
-    problem = problem.model_copy(update={"description": f"{problem.description} {_TERMS}".lstrip()})
     usual = usual_options(problem) if is_table else {"questions": "amounts"}
-    try:
-        for name in names:
-            start = await start_message_for(arguments, problem, read, decided_by=name, **usual)
-            with faults_of(arguments.problem):
-                started = await client.start(start)
-            members.append(Member(name=name, session_id=started.session_id, token=started.token))
-        return _rosters(client).keep(problem.name, Committee(members=members))
-    except IspotError:
-        with contextlib.suppress(IspotError):
-            for member in members:
-                await client.delete(member.session_id)
-        raise
+    start = await start_message_for(arguments, problem, read, **usual)
+    with faults_of(arguments.problem):
+        return await StoredCommittee.form(client, _rosters(client), problem.name, start, names)
 
 
-def _show_links(arguments: Namespace, screen: Screen, roster: Roster, address: str) -> None:
-    screen.say(
-        f"Committee {roster.id} on {roster.title}. Send each member their own link, and no other's.", "bold"
-    )
-    for member in roster.members:
-        screen.line(f"\n{member.name}\n{link(address, member.session_id, member.token)}")
-    screen.line(f"\nWho has finished: {command_for(arguments, 'committee status', roster.id)}")
-    screen.line(f"The compromise: {command_for(arguments, 'committee report', roster.id)}")
+async def _show_links(arguments: Namespace, screen: Screen, committee: AnyCommittee, address: str) -> None:
+    members, id_ = await committee.members(), committee.kept.id
+    links = [await committee.link(address, member.name) for member in members]
+    screen.say(f"{_title(committee)}. Send each member their own link, and no other's.", "bold")
+    for member, link in zip(members, links, strict=True):
+        instead = "has been claimed" if member.claimed else "was issued elsewhere, and cannot be shown here"
+        screen.line(f"\n{member.name}\n{link or f'Their invitation {instead}.'}")
+    if isinstance(committee, StoredCommittee) and (page := committee.page(address)):
+        screen.line(f"\nYour own page, which is for no one else:\n{page}")
+    screen.line(f"\nWho has finished: {command_for(arguments, 'committee status', id_)}")
+    screen.line(f"The compromise: {command_for(arguments, 'committee report', id_)}")
+    if not all(links):
+        screen.line(f"To replace a lost link: {command_for(arguments, 'committee reissue MEMBER', id_)}")
 
 
-async def _state(client: SessionClient, member: Member) -> str:
+def _state(member: MemberStatus) -> str:
     """How far they are. It tells nothing of what they answered."""
-    try:
-        body = await client.http("GET", f"/v1/sessions/{member.session_id}/request", member.token)
-    except IspotError as error:
-        if error.code == "out_of_order":
-            return _FINISHED
-        raise IspotError(error.code, f"{member.name}: {error.message}") from None
-    answered = getattr(parse_server_message(body), "answered", 0)
-    return f"has answered {counted(answered, 'question')}" if answered else "has not begun"
+    state = _STATES.get(member.status)
+    if state is None or (member.answered and member.status != "finished"):
+        state = f"has answered {counted(member.answered, 'question')}"
+    if member.reissued:
+        state += f"; invited anew{'' if member.claimed else ', and has not joined since'}"
+    return state
 
 
-async def _states(client: SessionClient, roster: Roster) -> dict[str, str]:
-    return {member.name: await _state(client, member) for member in roster.members}
+def _tally(members: list[MemberStatus]) -> str:
+    return f"{sum(member.status == 'finished' for member in members)} of {len(members)} have finished."
 
 
-def _tally(states: dict[str, str]) -> str:
-    return f"{list(states.values()).count(_FINISHED)} of {len(states)} have finished."
-
-
-async def _watch(screen: Screen, client: SessionClient, roster: Roster, stop: asyncio.Event) -> None:
+async def _watch(screen: Screen, committee: AnyCommittee, stop: asyncio.Event) -> None:
     finished, asked = set[str](), set[str]()
     while not stop.is_set():
         with contextlib.suppress(IspotError):  # the members are served all the same
-            states = await _states(client, roster)
-            for name in (name for name in states if (states[name] == _FINISHED) != (name in finished)):
+            members = await committee.members()
+            for name in [
+                each.name for each in members if (each.status == "finished") != (each.name in finished)
+            ]:
                 finished ^= {name}
                 deed = "finished" if name in finished else "reopened their session"
-                screen.say(f"{name} has {deed}. {_tally(states)}")
-                if len(finished) == len(states):
-                    names = await _ask_about_the_compromise(client, roster, except_for=asked)
+                screen.say(f"{name} has {deed}. {_tally(members)}")
+                if len(finished) == len(members):
+                    names = await committee.ask(except_for=asked)
                     finished, asked = finished - set(names), asked | set(names)
                     screen.show(_asking(names) if names else None)
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), _POLL_SECONDS)
 
 
-async def _found(client: SessionClient, roster: Roster) -> Compromise:
-    body = await client.http("POST", "/v1/compromise", "", roster.model_dump_json(include={"members"}))
-    return client.remote.read(Compromise, body)
-
-
-async def _ask_about_the_compromise(
-    client: SessionClient, roster: Roster, except_for: Set[str] = frozenset()
-) -> list[str]:
-    """Put it to the members who were asked about nothing near it, and name them."""
-    found, names = await _found(client, roster), []
-    for member, stance in zip(roster.members, found.members, strict=True):
-        if found.point and stance.should_be_asked and member.name not in except_for:
-            path = f"/v1/sessions/{member.session_id}"
-            last = client.remote.read(Messages, await client.http("GET", path, member.token)).messages[-1]
-            if isinstance(last, PreferredSolution):  # or they have been asked already
-                ask = GoOn(request_id=last.request_id, about=found.point.objectives)
-                await client.http("POST", f"{path}/answers", member.token, ask.model_dump_json())
-            names.append(member.name)
-    return names
-
-
 def _asking(names: list[str]) -> str:
     return (
         f"The compromise lies far from what they were asked, so a few more questions wait for "
-        f"{some(names, 50)}, under the same links. Their own choices stay as they are."
+        f"{some(names, 50)}, on the page where they answered. Their own choices stay as they are."
     )
 
 
 def ask(arguments: Namespace) -> None:
-    async def send() -> list[str]:
-        async with open_client(arguments) as client:
-            return await _ask_about_the_compromise(client, _rosters(client).find(arguments.id))
-
-    names = asyncio.run(send())
+    _, names = _with_committee(arguments, lambda committee: committee.ask())
     Screen().show(_asking(names) if names else "No member who has finished needs to be asked more.")
 
 
 def status(arguments: Namespace) -> None:
-    async def read() -> tuple[Roster, dict[str, str]]:
-        async with open_client(arguments) as client:
-            roster = _rosters(client).find(arguments.id)
-            return roster, await _states(client, roster)
-
-    roster, states = asyncio.run(read())
+    committee, members = _with_committee(arguments, lambda committee: committee.members())
     Screen().show(
-        text(f"Committee {roster.id} on {roster.title}. {_tally(states)}", "bold"),
-        table(["Member", "State"], states.items()),
+        text(f"{_title(committee)}. {_tally(members)}", "bold"),
+        table(["Member", "State"], [(member.name, _state(member)) for member in members]),
     )
 
 
+def reissue(arguments: Namespace) -> None:
+    asyncio.run(_reissue(arguments, Screen()))
+
+
+async def _reissue(arguments: Namespace, screen: Screen) -> None:
+    async with open_client(arguments) as client:
+        committee = await find(client, _rosters(client), arguments.id)
+        name = member_called(arguments.member, [member.name for member in await committee.members()])
+        address = client.remote.address if arguments.server else ""
+        if isinstance(committee, StoredCommittee):
+            await committee.reissue(name)
+            address = address or committee.kept.address
+            screen.say(
+                f"{name} has a new invitation, and their old link no longer works. Their answers are kept. "
+                "The report will say that it was issued anew."
+            )
+        else:
+            screen.say(f"An earlier release began this committee, so {name} keeps the same link.")
+        if address:
+            screen.line(f"\n{name}\n{await committee.link(address, name)}\n")
+        if not arguments.server:
+            serve = command_for(arguments, "committee links", committee.kept.id)
+            screen.line(
+                f"To {'serve it, unless it is being served' if address else 'show and serve it'}: {serve}"
+            )
+
+
+def delete(arguments: Namespace) -> None:
+    if not arguments.id:
+        raise IspotError("invalid_options", "delete: needs a committee's id.")
+    committee, _ = _with_committee(arguments, lambda committee: committee.delete())
+    Screen().say(f"{_title(committee)} has been deleted, with its members' answers.")
+
+
 def report(arguments: Namespace) -> int:
-    if arguments.output and Path(arguments.output).suffix.lower() not in (
-        ".html",
-        ".json",
-        ".xlsx",
-        ".xlsm",
-        ".sol",
-    ):
+    kind = Path(arguments.output).suffix[1:].lower() if arguments.output else "html"
+    if kind not in ("html", "json", "xlsx", "xlsm", "sol"):
         raise IspotError(
             "invalid_options",
             f"{arguments.output}: should end in .html, .json or, for the plan, .xlsx, .xlsm or .sol.",
         )
-    roster, found, first = asyncio.run(_compromise(arguments))
-    path, summary = (
-        Path(arguments.output or f"committee-{roster.id}.html"),
-        CommitteeSummary(first.session, found),
-    )
+    committee, record = _with_committee(arguments, lambda committee: committee.record())
+    id_, found, summary = committee.kept.id, record.compromise, reporting.summary_of(record)
     Screen().show(
         *(
             Group(text(each.title, "bold"), table(each.headers, each.rows))
-            for each in (summary.choices(), summary.costs(), summary.limits())
+            for each in (summary.choices(), summary.costs(), summary.limits(), summary.reissues())
             if each.rows
         ),
         text(summary.recommendation, "bold"),
@@ -227,23 +222,8 @@ def report(arguments: Namespace) -> int:
         text(REGRET, "dim") if found.point else None,
     )
     if any(each.should_be_asked for each in found.members):
-        Screen().line(f"To ask them about it: {command_for(arguments, 'committee ask', roster.id)}")
-    if path.suffix.lower() == ".html":
-        write(path, reporting.as_html(summary, first).encode(), first)
-    elif path.suffix.lower() == ".json":
-        write(path, found.model_dump_json(indent=1).encode(), first)
-    elif found.point:
-        current = PresentPoint(iteration=0, point=found.point)
-        write(
-            path, files.plan(first.model_copy(update={"current": current}), path.suffix[1:].lower(), 0), first
-        )
+        Screen().line(f"To ask them about it: {command_for(arguments, 'committee ask', id_)}")
+    if found.point or kind in ("html", "json"):
+        path = Path(arguments.output or f"committee-{id_[:8]}.html")
+        write(path, reporting.as_file(record, kind), record.blank)
     return int(found.point is None)
-
-
-async def _compromise(arguments: Namespace) -> tuple[Roster, Compromise, Transcript]:
-    async with open_client(arguments) as client:
-        roster = _rosters(client).find(arguments.id)
-        found = await _found(client, roster)
-        first = roster.members[0]
-        transcript = await client.http("GET", f"/v1/sessions/{first.session_id}/transcript", first.token)
-        return roster, found, client.remote.read(Transcript, transcript)

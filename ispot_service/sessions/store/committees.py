@@ -205,7 +205,9 @@ class CommitteeStore:
     async def listed(self, owner: str | None) -> list[ListedCommittee]:
         """One owner's committees or everyone's, the latest first."""
         finished = sa.func.count(sa.case((sessions.c.finished, 1)))
-        query = sa.select(*committees.c["id", "name", "formed"], sa.func.count(), finished, _LAST_CHANGE)
+        query = sa.select(
+            committees.c.id, committees.c.name, committees.c.formed, sa.func.count(), finished, _LAST_CHANGE
+        )
         query = query.join_from(committees, members).join_from(members, sessions)
         query = query if owner is None else query.where(committees.c.owner == owner)
         query = query.group_by(committees.c.id).order_by(_LAST_CHANGE.desc())
