@@ -36,6 +36,7 @@ def for_the_organiser(handle: Callable[[web.Request, Charter], Awaitable[web.Res
         charter = await request.app[COMMITTEES].find(
             _id(request), request.headers.get(TOKEN), request[CALLER]
         )
+        request.app[HUB].places.adopt(request[CONNECTION], charter.owner)
         with request.app[HUB].visit(f"committee {charter.id}"):
             return await handle(request, charter)
 

@@ -182,6 +182,8 @@ class CommitteeView(Wire):
     html: str
     should_ask: bool
     """Whether the compromise should be put to a member who is not yet being asked about it."""
+    plan: str = ""
+    """The format in which the compromise's plan is offered; empty if there is no compromise."""
 
 
 class ListedCommittee(Wire):

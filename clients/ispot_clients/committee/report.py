@@ -98,7 +98,10 @@ def view(data: bytes) -> bytes:
         for stance, member in zip(scene.record.compromise.members, scene.status.members, strict=True)
     )
     html = tag("div.stack", sections(scene.record))
-    return CommitteeView(title=scene.status.name, html=html, should_ask=should_ask).model_dump_json().encode()
+    is_a_macro_workbook = scene.record.blank.session.origin == "xlsm"
+    plan = ("xlsm" if is_a_macro_workbook else "xlsx") if scene.record.compromise.point else ""
+    shown = CommitteeView(title=scene.status.name, html=html, should_ask=should_ask, plan=plan)
+    return shown.model_dump_json().encode()
 
 
 def save(record: bytes, kind: str, sheet: int) -> bytes:
