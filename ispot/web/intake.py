@@ -136,7 +136,8 @@ def _table(intake: Intake, files: Mapping[str, bytes], earlier: dict[str, Any] |
             notes.append(f"The earlier decision's columns do not fit this table: {error.message}")
     table = table or read(intake.criteria, intake.only)
     if table.problem is None:
-        return Understood(table=table, notes=notes + table.notes)
+        faults = [f"Not listed: {column.fault}" for column in table.columns if column.fault]
+        return Understood(table=table, notes=notes + table.notes + faults)
     return _ready(
         table.problem, table.notes, table.files, earlier, questions="choices", primary=table.primary
     )

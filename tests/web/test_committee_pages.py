@@ -64,7 +64,7 @@ def test_a_committee_from_a_file_to_the_report(page, browser, tmp_path):
         expect(page.get_by_text("provisional")).to_be_hidden()
         # The two mirror each other, so the compromise is halfway.
         assert float(
-            page.get_by_role("row", name="Filter").get_by_role("cell").inner_text()
+            page.locator(".part").get_by_role("row", name="Filter").get_by_role("cell").inner_text()
         ) == pytest.approx(0.5, abs=0.05)
         page.set_viewport_size({"width": 360, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -49,6 +49,11 @@ def start(page):
     return heading(page)
 
 
+def decide_again(page, name=""):
+    page.get_by_role("button", name=f"Decide again: {name}").click()
+    expect(page.get_by_text("Drop the new file here")).to_be_visible()
+
+
 def entries(page, address):
     page.goto(f"{address}/")
     expect(
@@ -107,7 +112,7 @@ def test_plain_ispot_from_a_file_to_the_report_and_again_on_new_data(page, brows
 
         page.get_by_role("link", name="Your decisions").click()
         assert "plant.toml (SHA-256" in downloaded(page, "Report: plant")
-        page.get_by_role("button", name="Decide again: plant").click()
+        decide_again(page, "plant")
         upload(page, {"dearer.toml": PLANT.replace("100*x^2", "400*x^2")})
         expect(page.get_by_text("The earlier ones, with their limits")).to_be_visible()
         start(page)
@@ -185,7 +190,7 @@ def test_a_problem_file_waits_for_its_table_and_a_new_table_changes_the_plan(pag
     expect(page.locator(".facts")).to_contain_text("2 yes-or-no choices")
     assert "jobs 9.5" in start(page)
     entries(page, server.address)
-    page.get_by_role("button", name="Decide again").click()
+    decide_again(page)
     hand_over(
         page, DROP, {"funding.toml": FUNDING, "projects.csv": "name,jobs,trees\nMall,2,1\nWood,10,20\n"}
     )
@@ -255,7 +260,9 @@ def test_a_decimal_mark_that_is_in_doubt_is_asked_for(page, server):
     upload(page, {"parts.csv": "Part\tCost\tMass\nBolt\t1,500\t3\nNut\t2,250\t2\n"})
     page.get_by_label("Decimal mark").select_option(",")
     page.get_by_role("button", name="Read again").click()
-    expect(page.get_by_role("row", name="Cost")).to_contain_text("1.5 to 2.25")
+    expect(page.get_by_label("Cost", exact=True)).to_have_value("minimize")
+    start(page)
+    expect(page.locator(".gauge").first).to_contain_text("worst 2.25")
 
 
 def test_picking_from_a_table_and_again_with_its_columns(page, server):
@@ -280,7 +287,7 @@ def test_picking_from_a_table_and_again_with_its_columns(page, server):
     expect(page.locator("#why-not-answer")).to_contain_text("<b>Quay</b> ranks")
 
     entries(page, server.address)
-    page.get_by_role("button", name="Decide again").click()
+    decide_again(page)
     upload(page, {"flats.csv": f"{table}Dock,800,100,Best\n"})
     expect(page.get_by_role("row", name="Light")).to_contain_text("Higher is better")
     start(page)

@@ -48,8 +48,8 @@ function graded({ header, grades, sense }) {
 
 // `starter` makes the controls that start a decision, given a function that says what is wanted.
 export function columnsCard({ rows, named_by: names, columns }, notes, starter) {
-  const listed = columns.filter((column) => column.header !== names[0] && (column.least !== null || column.grades.length > 1));
-  const usable = listed.map((column) => (column.least === null ? graded : numeric)(column));
+  const listed = columns.filter((column) => column.header !== names[0] && ("least" in column || column.grades?.length > 1));
+  const usable = listed.map((column) => ("least" in column ? numeric : graded)(column));
   const wanted = () => {
     const criteria = usable.map(({ criterion }) => criterion()).filter(Boolean);
     // The server would take an empty list to mean the table's own directions.
@@ -59,7 +59,7 @@ export function columnsCard({ rows, named_by: names, columns }, notes, starter) 
   return card("Which columns matter?",
     html("p", { class: "muted" }, `${rows} alternatives${names.length ? `, named by ${names.join(" and ")}` : ""}.`,
       listed.some(({ sense }) => sense) && " Some directions are filled in from the table. Check that they suit you."),
-    [...notes, ...columns.map(({ fault }) => fault && `Not listed: ${fault}`)].map((note) => note && html("p", { class: "note small" }, note)),
-    table(["Column", "Holds", "For you"], usable.map(({ cells }) => cells)),
+    notes.map((note) => html("p", { class: "note small" }, note)),
+    html("div", { class: "settings" }, table(["Column", "Holds", "For you"], usable.map(({ cells }) => cells))),
     starter(wanted));
 }

@@ -80,7 +80,7 @@ export class Intake {
     const names = () => members.value.split(members.value.trim().includes("\n") ? "\n" : /[,;]/).map((name) => name.trim()).filter(Boolean);
     const isOpenToDoubt = this.#given.sheet || this.#given.decimal || notes.some((note) => note.includes(HOW_TO_READ));
     return [
-      isOpenToDoubt && this.#howToRead(false),
+      isOpenToDoubt && this.#howToRead(true),
       html("div", { class: "row footer" }, this.#backButton(), button("Start deciding", begin(alone), { class: "primary" })),
       !this.earlier && html("details", {}, html("summary", {}, "Decide as a committee"),
         html("label", { for: "members" }, "Who has a say? Write one name on each line, and include your own if you take part."), members,

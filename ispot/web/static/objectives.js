@@ -21,6 +21,7 @@ export function objectivesCard({ own, candidates }, starter) {
     html("p", { class: "muted" }, own.length
       ? `The model's only objective is to ${own[0].sense} ${shown(own[0])}. A decision needs at least one more.`
       : "The model has no objective. A decision needs at least two."),
-    table(["In the model", "For you"], [...rows.map(([each, select]) => [shown(each), select]), [other, otherSense]]),
+    html("div", { class: "settings" },
+      table(["In the model", "For you"], [...rows.map(([each, select]) => [shown(each), select]), [other, otherSense]])),
     starter(() => ({ objectives: chosen() })));
 }
