@@ -50,7 +50,7 @@ def test_commands(tmp_path):
         (folder := tmp_path / str(number)).mkdir()
         for line in (line for line in block.splitlines() if line.startswith("ispot ")):
             words = shlex.split(line, comments=True)[1:]
-            assert parse(words).handler
+            assert parse(words or ["open"]).handler  # which is what plain `ispot` means at a terminal
             assert ONLY_PARSED.search(line) or ispot(*words, cwd=folder).returncode == 0, line
 
 

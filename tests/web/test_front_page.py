@@ -208,7 +208,7 @@ def test_another_tools_model_gets_its_second_objective(page, server):
     assert "\nship[South,Ashby] " in downloaded(page, "Plan for your solver")
 
 
-def test_an_example_with_four_objectives(page, server):
+def test_amounts_for_four_objectives_outlast_an_undo_and_the_tab(page, server):
     page.goto(server.address)
     page.get_by_text("More examples").click()
     page.get_by_role("button", name="Who should clean up a river?").click()
@@ -219,6 +219,15 @@ def test_an_example_with_four_objectives(page, server):
         page.keyboard.type("0.1\n")
     tap(page, "Undo")
     expect(page.get_by_text("Question 3 ·")).to_be_visible()
+    page.keyboard.type("0.2\n")
+    asked = heading(page)
+    page.keyboard.type("0.1\n")
+    expect(page.locator(".question:visible")).not_to_have_text(asked)
+    asked, link = heading(page), page.url
+    page.close()  # in the middle of a question with three parts
+    again = page.context.new_page()
+    again.goto(link)
+    assert heading(again) == asked
 
 
 @pytest.mark.parametrize(("status", "words"), [(413, "larger than a proxy"), (200, "sign in if it asks")])

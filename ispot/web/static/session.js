@@ -3,6 +3,7 @@
 
 import { inspectable } from "./inspect.js";
 import { html, save, say } from "./dom.js";
+import { recall, remember } from "./memory.js";
 import { insist } from "./server.js";
 
 const main = document.getElementById("main");
@@ -40,7 +41,7 @@ export class Session {
     main.addEventListener("input", ({ target }) => target.dataset.stops && this.#slide(target));
     main.addEventListener("change", ({ target }) => target.dataset.stops && this.#letGo(target));
     this.#work(async () => {
-      await this.#deliver(); // an answer that a reload cut short
+      await this.#deliver(); // an answer that a reload, or closing the tab, cut short
       await this.#refresh();
     });
     setInterval(() => this.#follow(), 4000);
@@ -92,7 +93,7 @@ export class Session {
   #draw(view, focus) {
     keepingFolds(() => (main.innerHTML = view.html)); // the server escapes users' text, and the page's policy runs no inline script
     this.#request = view.request_id;
-    const kept = JSON.parse(sessionStorage.getItem(`${this.id} ${this.#request}`));
+    const kept = recall(this.id).drafts?.[this.#request];
     this.#rates = kept ?? (this.#undone && this.#undone.key === one(".parts")?.dataset.key ? this.#undone.rates : []);
     if (one("#inspect")) inspectable(one("#inspect"), one("#readout"), one("#take"));
     this.#showPart(focus);
@@ -109,7 +110,7 @@ export class Session {
 
   #send(message, focus) {
     const rates = ANSWERS.test(message.type) ? {} : { rates: this.#rates };
-    sessionStorage.setItem(`${this.id} unsent`, JSON.stringify({ ...rates, ...message, request_id: this.#request }));
+    remember({ id: this.id, unsent: { ...rates, ...message, request_id: this.#request } });
     return this.#work(async () => {
       say("alert");
       const isNoted = await this.#deliver();
@@ -122,12 +123,12 @@ export class Session {
   }
 
   async #deliver() {
-    const message = JSON.parse(sessionStorage.getItem(`${this.id} unsent`));
+    const message = recall(this.id).unsent;
     if (!message) return;
     const notices = await this.#call("answers", message).then(
       ({ messages }) => messages.filter(({ type }) => type === "progress").map(({ text }) => text),
       ({ code, message }) => [code === "stale_request" ? "This session has gone on in another window. Here is where it stands." : message]);
-    sessionStorage.removeItem(`${this.id} unsent`);
+    remember({ id: this.id, unsent: null });
     say("alert", notices.join("\n"));
     return notices.length > 0;
   }
@@ -145,7 +146,7 @@ export class Session {
 
   #keep(rates) {
     if (rates.length === all(".parts form").length) return this.#send({ type: "answer_mrs", rates });
-    sessionStorage.setItem(`${this.id} ${this.#request}`, JSON.stringify((this.#rates = rates)));
+    remember({ id: this.id, drafts: { [this.#request]: (this.#rates = rates) } });
     this.#showPart();
   }
 

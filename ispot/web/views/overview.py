@@ -21,7 +21,7 @@ def overview(data: bytes) -> bytes:
         answered = latest.last.answered
         finished, text = (
             False,
-            f"{capital(counted(answered, 'question'))} answered." if answered else "Not begun.",
+            f"{capital(counted(answered, 'question'))} answered." if answered else "At its first questions.",
         )
     entry = {"name": latest.name, "updated": latest.updated.isoformat(), "finished": finished, "text": text}
     return json.dumps(entry).encode()
