@@ -54,6 +54,7 @@ def search(
     from ispot_clients.blackbox.journal import Journal
     from ispot_clients.blackbox.outputs import Outputs
     from ispot_clients.blackbox.phases import Search
+    from ispot_clients.blackbox.sittings import Sittings
     from ispot_clients.blackbox.space import space_of
 
     for name, number, least in (
@@ -70,17 +71,17 @@ def search(
     given = given_options(options)
     goals.require_names(given.get("limits") or {})
     target = server_at(server, api_key)
+    record = Journal(journal, space, goals.needed)
     course = Search(
         function,
         space,
         goals,
-        Journal(journal, space, goals.needed),
+        record,
         budget,
         executor,
         batch,
         seed,
-        target,
-        given,
+        Sittings(getattr(function, "__name__", "function"), goals, record, target, given),
     )
     kept = "" if journal is None else f"All so far is kept in {journal}. The same call goes on from there."
     if asks_in_cell(dm):

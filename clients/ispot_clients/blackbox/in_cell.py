@@ -21,7 +21,7 @@ _ANSWERS: dict[str, Answers] = {}
 def run_in_cell(course: Search, key: str, kept: str) -> tuple[Evaluation, PreferredSolution]:
     """`kept` says where the journal is, if there is one."""
     require_input()
-    sitting = Sitting(course.server)
+    sitting = Sitting(course.sittings.server)
     if not kept and key in _ANSWERS:
         # With no evaluations, the front must be mapped again before a choice can be refined.
         course.journal.keep(_ANSWERS[key].model_copy(update={"preferred": None}))
@@ -29,7 +29,7 @@ def run_in_cell(course: Search, key: str, kept: str) -> tuple[Evaluation, Prefer
     def decide(*arguments: Any, **named: Any) -> PreferredSolution:
         return cell.attend(sitting, decide_async(*arguments, **named))
 
-    course.decide = decide
+    course.sittings.decide = decide
     try:
         chosen, result = course.run(sitting.person)
     except KeyboardInterrupt:
