@@ -36,6 +36,7 @@ def search(
     at_most: Mapping[str, float] | None = None,
     at_least: Mapping[str, float] | None = None,
     executor: Executor | None = None,
+    timeout: float | None = None,
     batch: int | None = None,
     seed: int = 0,
     options: Options | Mapping[str, Any] | None = None,
@@ -51,11 +52,12 @@ def search(
         raise IspotError(
             "invalid_options", 'search needs the extra of that name: pip install "ispot[search]"'
         )
+    from ispot_clients.blackbox.calls.caller import Caller
     from ispot_clients.blackbox.journal import Journal
     from ispot_clients.blackbox.outputs import Outputs
     from ispot_clients.blackbox.phases import Search
     from ispot_clients.blackbox.sittings import Sittings
-    from ispot_clients.blackbox.space import space_of
+    from ispot_clients.blackbox.space import is_finite, space_of
 
     for name, number, least in (
         ("budget", budget, 2),
@@ -64,6 +66,10 @@ def search(
     ):
         if not isinstance(number, int) or number < least:
             raise IspotError("invalid_options", f"{name}: should be a whole number, at least {least}.")
+    if timeout is not None and (isinstance(timeout, bool) or not is_finite(timeout) or timeout <= 0):
+        raise IspotError("invalid_options", "timeout: should be a number of seconds above 0, or None.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise IspotError("invalid_options", "executor: should be an executor of concurrent.futures.")
     if not callable(function):
         raise IspotError("invalid_problem", "function: cannot be called.")
     lower, higher = ([each] if isinstance(each, str) else list(each) for each in (minimize, maximize))
@@ -73,12 +79,11 @@ def search(
     target = server_at(server, api_key)
     record = Journal(journal, space, goals.needed)
     course = Search(
-        function,
+        Caller(function, goals.needed, record, executor, timeout=timeout, budget=budget),
         space,
         goals,
         record,
         budget,
-        executor,
         batch,
         seed,
         Sittings(getattr(function, "__name__", "function"), goals, record, target, given),

@@ -24,6 +24,11 @@ class Evaluation(NamedTuple):
     outputs: Values
     """The finite ones."""
     failure: str
+    calls: int = 1
+    """What it cost of the budget."""
+    may_retry: bool = False
+    is_known: bool = False
+    """Whether the user gave it."""
 
 
 class Answers(Wire):
@@ -43,14 +48,25 @@ class Answers(Wire):
 
 class Journal:
     def __init__(self, path: str | os.PathLike[str] | None, space: Space, needed: Sequence[str]) -> None:
-        self._path, self._space, self._needed = None if path is None else Path(path), space, needed
+        self._path, self.space, self._needed = None if path is None else Path(path), space, needed
         self._lock = threading.Lock()
-        self._count = self.failures = 0
+        self._count = 0
+        self.calls = 0
+        """Those that count against the budget."""
+        self.failures = 0
+        """The points whose last call failed."""
+        self.known = 0
+        """The points that the user gave."""
         self._by_arguments: dict[tuple[Value, ...], Evaluation] = {}
         self.answers: Answers | None = None
         self._open()
-        if self.failures == len(self):  # a fault that may have been mended since
-            self._by_arguments, self.failures = {}, 0
+        if self.failures and not self.has_worked:  # a fault that may have been mended since
+            self._record({"forget_failures": True})
+
+    @property
+    def has_worked(self) -> bool:
+        """Whether any call has given a result."""
+        return len(self) > self.known + self.failures
 
     @property
     def evaluations(self) -> list[Evaluation]:
@@ -61,7 +77,7 @@ class Journal:
         return len(self._by_arguments)
 
     def key(self, arguments: Arguments) -> tuple[Value, ...]:
-        return tuple(arguments[name] for name in self._space)
+        return tuple(arguments[name] for name in self.space)
 
     def find(self, arguments: Arguments) -> Evaluation | None:
         return self._by_arguments.get(self.key(arguments))
@@ -70,21 +86,48 @@ class Journal:
         return all(name in evaluation.outputs for name in self._needed)
 
     def add(self, arguments: Arguments, outputs: Values, failure: str) -> None:
+        """Record a call."""
+        earlier = self.find(arguments)
+        attempt = earlier.calls + 1 if earlier else 1
+        self._record({"arguments": arguments, "outputs": outputs, "failure": failure, "attempt": attempt})
+
+    def add_known(self, arguments: Arguments, outputs: Values) -> None:
+        """Record a result that the user gave. The calls that failed there stay spent."""
+        earlier = self.find(arguments)
+        spent = earlier.calls if earlier else 0
+        self._record(
+            {"arguments": arguments, "outputs": outputs, "failure": "", "attempt": spent, "known": True}
+        )
+
+    def _record(self, record: dict[str, Any]) -> None:
         with self._lock:
-            self._append({"arguments": arguments, "outputs": outputs, "failure": failure})
-            self._take(arguments, outputs, failure)
+            self._append(record)
+            self._read(record)
 
     def keep(self, answers: Answers) -> None:
         with self._lock:
             self._append({"answers": answers.model_dump()})
             self.answers = answers
 
-    def _take(self, arguments: Arguments, outputs: Values, failure: str) -> None:
+    def _take(self, record: dict[str, Any]) -> None:
         self._count += 1
-        if all(domain.holds(arguments[name]) for name, domain in self._space.items()):
-            old, new = self.find(arguments), Evaluation(self._count, arguments, outputs, failure)
-            self.failures += (not self.is_usable(new)) - bool(old and not self.is_usable(old))
+        arguments, outputs = record["arguments"], {n: float(v) for n, v in record["outputs"].items()}
+        calls, is_known = int(record.get("attempt", 1)), bool(record.get("known"))
+        new = Evaluation(self._count, arguments, outputs, record["failure"], calls, is_known=is_known)
+        if not self.is_usable(new):
+            if is_known:  # it was given for other objectives
+                return
+            new = new._replace(may_retry=bool(new.failure) and record.get("attempt") == 1)
+        if all(domain.holds(arguments[name]) for name, domain in self.space.items()):
+            if old := self.find(arguments):
+                self._tally(old, -1)
+            self._tally(new, 1)
             self._by_arguments[self.key(arguments)] = new
+
+    def _tally(self, evaluation: Evaluation, sign: int) -> None:
+        self.calls += sign * evaluation.calls
+        self.known += sign * evaluation.is_known
+        self.failures += sign * (not self.is_usable(evaluation))
 
     def _open(self) -> None:
         try:
@@ -92,14 +135,14 @@ class Journal:
         except OSError as error:
             raise self._fault(f"cannot be read: {error.strerror}.") from None
         if lines == [b""]:
-            self._append({"ispot_evaluations": _FORMAT, "variables": list(self._space)})
+            self._append({"ispot_evaluations": _FORMAT, "variables": list(self.space)})
             return
         header = _parsed(lines[0])
         if not isinstance(header.get("ispot_evaluations"), int) or "variables" not in header:
             raise self._fault("is not a journal of evaluations. Name a new file.")
         if header["ispot_evaluations"] > _FORMAT:
             raise IspotError("store_too_new", f"{self._path}: a later release of ISPOT wrote it.")
-        if set(header["variables"]) != set(self._space):
+        if set(header["variables"]) != set(self.space):
             raise self._fault(f"holds evaluations at other variables, {some(header['variables'])}.")
         # A line that does not parse was cut short by a crash, and is evaluated again.
         for number, record in enumerate(map(_parsed, lines[1:]), 2):
@@ -114,8 +157,11 @@ class Journal:
         if "answers" in record:
             self.answers = Answers.model_validate(record["answers"])
         elif "arguments" in record:
-            outputs = {name: float(value) for name, value in record["outputs"].items()}
-            self._take(record["arguments"], outputs, record["failure"])
+            self._take(record)
+        elif "forget_failures" in record:
+            for each in self.evaluations:
+                if not self.is_usable(each):
+                    self._tally(self._by_arguments.pop(self.key(each.arguments)), -1)
 
     def _append(self, record: dict[str, Any] | None) -> None:
         if self._path is None:

@@ -14,7 +14,7 @@ from pymoo.operators.mutation.rm import ChoiceRandomMutation
 from pymoo.operators.repair.rounding import RoundingRepair
 
 from ispot_clients.blackbox.journal import Evaluation, Journal
-from ispot_clients.blackbox.space import Arguments, Interval, Listed, Space
+from ispot_clients.blackbox.space import Arguments, Interval, Listed, Space, at_share
 
 Score = Callable[[Evaluation], tuple[list[float], float]]
 """What to minimise, and how far from feasible."""
@@ -58,14 +58,6 @@ class _Saved(ElementwiseProblem):  # type: ignore[misc]
         out["G"] = [excess]
 
 
-def _at(domain: Interval | Listed, share: float) -> float:
-    if isinstance(domain, Listed):
-        return int(share * len(domain.values))
-    if domain.is_integer:
-        return domain.lower + int(share * (domain.upper - domain.lower + 1))
-    return domain.lower + share * (domain.upper - domain.lower)
-
-
 def evolve(
     space: Space,
     journal: Journal,
@@ -78,7 +70,7 @@ def evolve(
     batch: int,
     seed: int,
 ) -> None:
-    """Until the journal holds so many. `score` gives `count` values, and `size` is the population's."""
+    """Until so many calls are spent. `score` gives `count` values, and `size` is the population's."""
     problem, idle = _Saved(space, journal, score, count), 0
     algorithm = NSGA2(
         pop_size=size,
@@ -100,7 +92,7 @@ def evolve(
     def evaluated(wanted: Population) -> Population:
         each = [problem.arguments(one.X) for one in wanted]
         new = {journal.key(one): one for one in each if not journal.find(one)}
-        evaluate(list(new.values())[: until - len(journal)])
+        evaluate(list(new.values())[: max(until - journal.calls, 0)])
         known = wanted[[place for place, one in enumerate(each) if journal.find(one)]]
         return algorithm.evaluator.eval(problem, known) if len(known) else known
 
@@ -109,16 +101,20 @@ def evolve(
         draw = algorithm.random_state
         shares = {name: (draw.permutation(number) + draw.random(number)) / number for name in space}
         return Population.new(
-            X=[{n: _at(each, shares[n][k]) for n, each in space.items()} for k in range(number)]
+            X=[
+                problem.genes({n: at_share(each, shares[n][k]) for n, each in space.items()})
+                for k in range(number)
+            ]
         )
 
     algorithm.ask()
-    earlier = Population.new(X=[problem.genes(each.arguments) for each in journal.evaluations])
-    first = evaluated(Population.merge(earlier, drawn(max(size, batch) * (len(journal) < size))))
+    # The user's own results may all lie in one corner, so they do not stand in for the spread-out start.
+    evaluated(drawn(max(size, batch) * (len(journal) - journal.known < size)))
+    first = evaluated(Population.new(X=[problem.genes(each.arguments) for each in journal.evaluations]))
     algorithm.tell(
         infills=algorithm.survival.do(problem, first, n_survive=size, random_state=algorithm.random_state)
     )
-    while len(journal) < until and idle < _PATIENCE:
+    while journal.calls < until and idle < _PATIENCE:
         before = len(journal)
         # Where breeding finds nothing new, as in a small space of integers, chance may.
         offspring = None if idle % 2 else algorithm.ask()

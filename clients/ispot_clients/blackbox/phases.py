@@ -1,18 +1,16 @@
 """The course of a search: map the front, decide, search near the decision, and confirm."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
 
-from ispot_clients.blackbox.evaluation import Caller
+from ispot_clients.blackbox.calls.caller import Caller
 from ispot_clients.blackbox.journal import Evaluation, Journal
 from ispot_clients.blackbox.nsga2 import evolve
 from ispot_clients.blackbox.outputs import Outputs
 from ispot_clients.blackbox.progress import progress_bar
 from ispot_clients.blackbox.scalarization import focused
 from ispot_clients.blackbox.sittings import Sittings
-from ispot_clients.blackbox.space import Arguments, Space
+from ispot_clients.blackbox.space import Space
 from ispot_clients.deciders.decision_maker import DecisionMaker
 from ispot_protocol.messages import PreferredSolution
 
@@ -20,19 +18,16 @@ _MAPPING_SHARE = 0.5
 """Of the budget. The rest is spent near the DM's choice."""
 _GENERATIONS, _SIZES = 25, (8, 100)
 """The population suits so many generations of mapping, within these bounds. It is halved after that."""
-_HOPELESS = 100
-"""A function that has failed so often, and never worked, has a fault."""
 _FAILED = 1e30
 
 
 @dataclass
 class Search:
-    function: Callable[..., Any]
+    caller: Caller
     space: Space
     goals: Outputs
     journal: Journal
     budget: int
-    executor: Executor | None
     batch: int | None
     seed: int
     sittings: Sittings
@@ -43,7 +38,7 @@ class Search:
             self._evolve("Mapping the front", round(_MAPPING_SHARE * self.budget), size, list)
             if not self.sittings.feasible(self.sittings.limits):
                 self._evolve("Seeking a feasible point", self.budget, size, list)
-            if len(self.journal) < self.budget:
+            if self.journal.calls < self.budget:
                 self.sittings.hold(dm, is_final=False)
         if self.sittings.answers and self.sittings.answers.preferred:
             self._evolve(
@@ -58,9 +53,8 @@ class Search:
         self, title: str, until: int, size: int, scores: Callable[[Sequence[float]], list[float]]
     ) -> None:
         journal, goals, limits = self.journal, self.goals, self.sittings.limits
-        if len(journal) >= until:
+        if journal.calls >= until:
             return
-        caller = Caller(self.function, goals.needed, journal, self.executor)
 
         def score(evaluation: Evaluation) -> tuple[list[float], float]:
             if not journal.is_usable(evaluation):
@@ -68,16 +62,10 @@ class Search:
             return scores(goals.losses(evaluation.outputs)), goals.excess(evaluation.outputs, limits)
 
         with progress_bar(title, journal, self.budget) as update:
-
-            def evaluate(batch: Sequence[Arguments]) -> None:
-                caller.evaluate(batch, update)
-                if journal.failures == len(journal) >= min(_HOPELESS, until):
-                    raise self.sittings.nothing_found()
-
             evolve(
                 self.space,
                 journal,
-                evaluate,
+                lambda batch: self.caller.evaluate(batch, update),
                 score,
                 count=len(goals.signs),
                 until=until,

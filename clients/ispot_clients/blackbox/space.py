@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ispot_protocol.amounts import significant
 from ispot_protocol.errors import problem_error, suggestion
 
 Value = float | int | str | bool | None
@@ -76,3 +77,17 @@ def _listed(place: str, given: Mapping[str, Any]) -> Listed:
 
 def is_finite(value: Any) -> bool:
     return isinstance(value, numbers.Real) and math.isfinite(value)
+
+
+def at_share(domain: Interval | Listed, share: float) -> Value:
+    """The value so far through the domain, for a share from 0 to below 1."""
+    if isinstance(domain, Listed):
+        return domain.values[int(share * len(domain.values))]
+    if domain.is_integer:
+        return domain.lower + int(share * (domain.upper - domain.lower + 1))
+    return domain.lower + share * (domain.upper - domain.lower)
+
+
+def listed(values: Mapping[str, Value]) -> str:
+    shown = {name: significant(each, 4) if isinstance(each, float) else each for name, each in values.items()}
+    return ", ".join(f"{name} = {each}" for name, each in shown.items())

@@ -1,0 +1,1 @@
+"""Calling a function that may fail, hang or crash."""
