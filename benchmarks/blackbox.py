@@ -33,8 +33,15 @@ class BlackBox(Problem):
         g = stack(model.g_parts, model.x)
         sides = [(g - model.g_upper, model.g_upper), (model.g_lower - g, model.g_lower)]
         excess = [side[i] for side, limits in sides for i in np.flatnonzero(np.isfinite(limits)).tolist()]
-        self._function = ca.Function("box", [model.x], [ca.vertcat(model.f + model.offsets, *excess)])
+        self._function = ca.Function(
+            "box", [model.x], [ca.vertcat(model.signs * (model.f + model.offsets), *excess)]
+        )
         self.objectives, self.constraints = model.names, [f"g{i}" for i in range(len(excess))]
+        self.signs = model.signs
+        self.senses = {
+            sense: [name for name, own in zip(model.names, model.signs, strict=True) if own == sign]
+            for sense, sign in (("minimize", 1), ("maximize", -1))
+        }
         self.variables = {f"x{i}": each for i, each in enumerate(zip(model.lower, model.upper, strict=True))}
         super().__init__(
             n_var=len(model.lower),
@@ -45,11 +52,17 @@ class BlackBox(Problem):
         )
 
     def call(self, **x):
-        return self._function(list(x.values())).full().ravel()
+        return dict(
+            zip(
+                [*self.objectives, *self.constraints],
+                self._function(list(x.values())).elements(),
+                strict=True,
+            )
+        )
 
     def _evaluate(self, x, out):
         values = self._function.map(len(x))(x.T).full().T
-        out["F"], out["G"] = values[:, : self.n_obj], values[:, self.n_obj :]
+        out["F"], out["G"] = self.signs * values[:, : self.n_obj], values[:, self.n_obj :]
 
 
 def best_of_nsga2(box, regret, size, seed):
@@ -60,7 +73,7 @@ def best_of_nsga2(box, regret, size, seed):
         rows.extend(one.F for one in algorithm.off if one.feas)
 
     minimize(box, NSGA2(size), ("n_eval", BUDGET), seed=seed, callback=collect)
-    return min(regret(dict(zip(box.objectives, row, strict=True))) for row in rows)
+    return min(regret(dict(zip(box.objectives, box.signs * row, strict=True))) for row in rows)
 
 
 def searched(box, regret, kind, seed):
@@ -68,7 +81,7 @@ def searched(box, regret, kind, seed):
         box.call,
         box.variables,
         SimulatedDM(lambda named: -regret(named), kind=kind, seed=seed),
-        minimize=box.objectives,
+        **box.senses,
         at_most=dict.fromkeys(box.constraints, 0),
         budget=BUDGET,
         journal=None,

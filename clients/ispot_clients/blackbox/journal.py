@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError
 
 from ispot_clients.blackbox.space import Arguments, Space, Value
 from ispot_protocol.errors import IspotError, some
-from ispot_protocol.messages import Exchange, Values, Wire
+from ispot_protocol.messages import Exchange, Interval, Values, Wire
 from ispot_protocol.options import Style
 
 _FORMAT = 1
@@ -44,6 +44,9 @@ class Answers(Wire):
     rates: dict[str, float | None] = Field(default_factory=dict)
     spans: Values = Field(default_factory=dict)
     was_accepted: bool = False
+    rate_ranges: dict[str, Interval[float]] = Field(default_factory=dict)
+    ended_at: int | None = None
+    """The calls that had been made when that session ended."""
 
 
 class Journal:

@@ -32,10 +32,20 @@ class Outputs:
     def losses(self, outputs: Mapping[str, float]) -> list[float]:
         return [sign * outputs[each] for sign, each in zip(self.signs, self.outputs.values(), strict=True)]
 
+    @property
+    def orientations(self) -> dict[str, float]:
+        """For each needed output: 1 if low values are the wanted ones, and otherwise -1."""
+        bounded = {name: sign for sign, name, _ in self._levels}
+        return bounded | dict(zip(self.outputs.values(), self.signs, strict=True))
+
+    def levels(self, limits: Values) -> list[tuple[float, str, float]]:
+        """With the DM's `limits`. Each is 1 for at most or -1 for at least, an output, and its level."""
+        signs = dict(zip(self.outputs, self.signs, strict=True))
+        return self._levels + [(signs[name], self.outputs[name], level) for name, level in limits.items()]
+
     def excess(self, outputs: Mapping[str, float], limits: Values) -> float:
         """How far the outputs pass their levels and the DM's `limits`, in shares of each."""
-        signs = dict(zip(self.outputs, self.signs, strict=True))
-        levels = self._levels + [(signs[name], self.outputs[name], level) for name, level in limits.items()]
+        levels = self.levels(limits)
         return sum(max(sign * (outputs[name] - level), 0) / (abs(level) or 1) for sign, name, level in levels)
 
     def require_names(self, limits: Values) -> None:

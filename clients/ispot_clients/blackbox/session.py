@@ -1,4 +1,4 @@
-"""One of a search's two sessions: the user's DM, with each answer saved and the result put in their terms."""
+"""One of a search's sessions: the user's DM, with each answer saved and the result put in their terms."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -50,11 +50,13 @@ class SearchSession(DecisionMaker):
             outcome = {
                 "preferred": last.point.objectives,
                 "rates": last.rates,
+                "rate_ranges": last.rate_ranges,
+                "ended_at": self._journal.calls,
                 "was_accepted": last.reason == "accepted",
                 "spans": {each.name: span_of(each) for each in last.ranges or self._session.objectives},
             }
         elif self._earlier:
-            outcome = self._earlier.model_dump(include={"preferred", "rates", "spans", "was_accepted"})
+            outcome = self._earlier.model_dump(exclude={"objectives", "history", "limits", "style"})
         history = await history_of(self._server, self._session)
         self._journal.keep(
             Answers(

@@ -1,0 +1,1 @@
+"""Bayesian optimization, for a function that can be called only tens of times."""
