@@ -118,6 +118,7 @@ def search(
     at_least: Mapping[str, float] | None = None,
     executor: Executor | None = None,
     timeout: float | None = None,
+    known: Any = None,
     seed: int = 0,
     batch: int | None = None,
     options: Options | Mapping[str, Any] | None = None,
@@ -126,7 +127,8 @@ def search(
     """Decide on a function that is called at most `budget` times. Raises IspotError.
 
     It gets the `variables` as keyword arguments, and returns a mapping of its outputs. `journal` is a file
-    that keeps each evaluation and answer, so that the same call goes on after an interruption. It returns
+    that keeps each evaluation and answer, so that the same call goes on after an interruption. `timeout` is
+    the seconds that one call may take, and `known` is a table of results that you already have. It returns
     `(variables, outputs, result)`, the best that was found. `dm` and `server` are as in `decide`.
     """
     target = _server(server, api_key)
@@ -143,6 +145,7 @@ def search(
         at_least=at_least,
         executor=executor,
         timeout=timeout,
+        known=known,
         batch=batch,
         seed=seed,
         options=options,

@@ -150,10 +150,19 @@ def _allowed(cells: Any) -> list[str]:
     return [title(_cell(cell)) for cell in (cells if several else [cells])]
 
 
+def columns_of(table: Any) -> dict[str, list[Cell]]:
+    """Of a frame or a mapping of columns, as they stand."""
+    return _cells_of(_read(table))
+
+
+def _cells_of(source: _Table) -> dict[str, list[Cell]]:
+    return {str(header): [_cell(cell) for cell in cells] for header, cells in source.columns.items()}
+
+
 def _comparison(source: _Table, wanted: "Wanted") -> "Comparison":
     from ispot_clients.tables.comparison import Comparison, comparison_of
 
-    columns = {str(header): [_cell(cell) for cell in cells] for header, cells in source.columns.items()}
+    columns = _cells_of(source)
     lengths = {len(cells): header for header, cells in columns.items()}
     if len(lengths) != 1 or 0 in lengths:
         found = some(f"'{header}' has {length}" for length, header in lengths.items()) or "there are none"

@@ -37,6 +37,7 @@ def search(
     at_least: Mapping[str, float] | None = None,
     executor: Executor | None = None,
     timeout: float | None = None,
+    known: Any = None,
     batch: int | None = None,
     seed: int = 0,
     options: Options | Mapping[str, Any] | None = None,
@@ -45,7 +46,8 @@ def search(
     """Decide on a function that is called at most `budget` times. Without a `dm`, the person is asked.
 
     It gets the `variables` as keyword arguments, and returns a mapping of its outputs. `journal` is a file
-    that keeps each evaluation and answer, so that the same call goes on after an interruption. The result is
+    that keeps each evaluation and answer, so that the same call goes on after an interruption. `timeout` is
+    the seconds that one call may take, and `known` is a table of results that you already have. The result is
     the best that was found. Raises IspotError.
     """
     if find_spec("pymoo") is None:
@@ -54,6 +56,7 @@ def search(
         )
     from ispot_clients.blackbox.calls.caller import Caller
     from ispot_clients.blackbox.journal import Journal
+    from ispot_clients.blackbox.known import read_known, record_known
     from ispot_clients.blackbox.outputs import Outputs
     from ispot_clients.blackbox.phases import Search
     from ispot_clients.blackbox.sittings import Sittings
@@ -77,7 +80,9 @@ def search(
     given = given_options(options)
     goals.require_names(given.get("limits") or {})
     target = server_at(server, api_key)
+    results = [] if known is None else read_known(known, space, goals.needed)
     record = Journal(journal, space, goals.needed)
+    record_known(results, record)
     course = Search(
         Caller(function, goals.needed, record, executor, timeout=timeout, budget=budget),
         space,

@@ -26,7 +26,6 @@ class Evaluation(NamedTuple):
     failure: str
     calls: int = 1
     """What it cost of the budget."""
-    may_retry: bool = False
     is_known: bool = False
     """Whether the user gave it."""
 
@@ -58,6 +57,7 @@ class Journal:
         self.known = 0
         """The points that the user gave."""
         self._by_arguments: dict[tuple[Value, ...], Evaluation] = {}
+        self._retries: dict[tuple[Value, ...], Arguments] = {}
         self.answers: Answers | None = None
         self._open()
         if self.failures and not self.has_worked:  # a fault that may have been mended since
@@ -72,6 +72,11 @@ class Journal:
     def evaluations(self) -> list[Evaluation]:
         """Those that lie within the bounds."""
         return list(self._by_arguments.values())
+
+    @property
+    def retries(self) -> list[Arguments]:
+        """The points that have failed once, and are due for their second try."""
+        return list(self._retries.values())
 
     def __len__(self) -> int:
         return len(self._by_arguments)
@@ -91,18 +96,22 @@ class Journal:
         attempt = earlier.calls + 1 if earlier else 1
         self._record({"arguments": arguments, "outputs": outputs, "failure": failure, "attempt": attempt})
 
-    def add_known(self, arguments: Arguments, outputs: Values) -> None:
-        """Record a result that the user gave. The calls that failed there stay spent."""
-        earlier = self.find(arguments)
-        spent = earlier.calls if earlier else 0
-        self._record(
-            {"arguments": arguments, "outputs": outputs, "failure": "", "attempt": spent, "known": True}
-        )
+    def add_known(self, results: Sequence[tuple[Arguments, Values]]) -> None:
+        """Record results that the user gave. Calls that failed at the same point stay spent."""
+        records = []
+        for arguments, outputs in results:
+            spent = earlier.calls if (earlier := self.find(arguments)) else 0
+            records.append(
+                {"arguments": arguments, "outputs": outputs, "failure": "", "attempt": spent, "known": True}
+            )
+        if records:
+            self._record(*records)
 
-    def _record(self, record: dict[str, Any]) -> None:
+    def _record(self, *records: dict[str, Any]) -> None:
         with self._lock:
-            self._append(record)
-            self._read(record)
+            self._append(*records)
+            for record in records:
+                self._read(record)
 
     def keep(self, answers: Answers) -> None:
         with self._lock:
@@ -113,16 +122,17 @@ class Journal:
         self._count += 1
         arguments, outputs = record["arguments"], {n: float(v) for n, v in record["outputs"].items()}
         calls, is_known = int(record.get("attempt", 1)), bool(record.get("known"))
-        new = Evaluation(self._count, arguments, outputs, record["failure"], calls, is_known=is_known)
-        if not self.is_usable(new):
-            if is_known:  # it was given for other objectives
-                return
-            new = new._replace(may_retry=bool(new.failure) and record.get("attempt") == 1)
+        new = Evaluation(self._count, arguments, outputs, record["failure"], calls, is_known)
+        if is_known and not self.is_usable(new):  # it was given for other objectives
+            return
         if all(domain.holds(arguments[name]) for name, domain in self.space.items()):
             if old := self.find(arguments):
                 self._tally(old, -1)
             self._tally(new, 1)
-            self._by_arguments[self.key(arguments)] = new
+            self._by_arguments[key := self.key(arguments)] = new
+            self._retries.pop(key, None)
+            if record.get("attempt") == 1 and new.failure and not self.is_usable(new):
+                self._retries[key] = arguments
 
     def _tally(self, evaluation: Evaluation, sign: int) -> None:
         self.calls += sign * evaluation.calls
@@ -159,16 +169,17 @@ class Journal:
         elif "arguments" in record:
             self._take(record)
         elif "forget_failures" in record:
+            self._retries.clear()
             for each in self.evaluations:
                 if not self.is_usable(each):
                     self._tally(self._by_arguments.pop(self.key(each.arguments)), -1)
 
-    def _append(self, record: dict[str, Any] | None) -> None:
+    def _append(self, *records: dict[str, Any] | None) -> None:
         if self._path is None:
             return
         try:
             with self._path.open("a", encoding="utf-8") as file:
-                file.write(f"{json.dumps(record) if record else ''}\n")
+                file.writelines(f"{json.dumps(record) if record else ''}\n" for record in records)
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:

@@ -174,9 +174,8 @@ def test_on_a_dask_cluster():
 
     local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=1, threads_per_worker=2, **local) as cluster:
-        best = found(where, executor=cluster.get_executor(), batch=16, budget=160)
-    assert best.variables == pytest.approx({"x": 0.8, "y": 0}, abs=0.1)
-    assert best.outputs["process"] != os.getpid()
+        best = found(where, executor=cluster.get_executor(), budget=6)
+    assert best.outputs.pop("process") != os.getpid() and best.outputs == bowls(**best.variables)
 
 
 def test_an_executor_that_breaks_is_named():

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Executor, Future
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from ispot_clients.blackbox.calls import executors, first_calls
@@ -14,12 +14,16 @@ from ispot_clients.blackbox.journal import Journal
 from ispot_clients.blackbox.space import Arguments
 from ispot_protocol.errors import IspotError
 
-Running = dict[Future[Outcome], Arguments]
+Call = Future[Outcome | None]
+"""Its result is None if it was interrupted."""
+Running = dict[Call, Arguments]
+_GLANCE = 0.5
+"""The seconds between looks at whether the executor was shut down."""
 
 
 def _attempt(
     job: Callable[[], Outcome], timeout: float | None, lifeline: Lifeline | None, _number: int
-) -> Outcome:
+) -> Outcome | None:
     """The number keeps Dask from answering a second attempt with the result of the first."""
     if lifeline is None or (timeout is None and lifeline.is_in_search_process()):
         return job()
@@ -58,8 +62,9 @@ class Caller:
         journal = self._journal
         wanted = list({journal.key(each): each for each in batch if not journal.find(each)}.values())
         running: Running = {}
-        ended: SimpleQueue[Future[Outcome]] = SimpleQueue()  # unlike `wait`, it hears of cancelled calls
+        ended: SimpleQueue[Call] = SimpleQueue()  # unlike `wait`, it hears of cancelled calls
         lifeline = Lifeline.new() if self._isolates else None
+        # Until a call has worked, none waits in the executor's queue, where it could not be taken back.
         width = 1 if journal.has_worked else self.at_once or self._budget
         try:
             while True:
@@ -71,7 +76,7 @@ class Caller:
                     future.add_done_callback(ended.put)
                 if not running:
                     break
-                future = ended.get()
+                future = self._await(ended)
                 journal.add(running.pop(future), *_outcome_of(future))
                 on_each()
         except BaseException as error:
@@ -87,13 +92,12 @@ class Caller:
         journal = self._journal
         if journal.calls + len(running) >= self._budget:
             return None
-        failures = first_calls.failed(journal) if journal.failures else []
-        retries = [each.arguments for each in failures if each.may_retry and each.arguments not in running]
+        retries = [each for each in journal.retries if each not in running]
         if journal.has_worked:
             return retries[0] if retries else wanted.pop(0) if wanted else None
         if len(running) >= width:
             return None
-        if not failures:
+        if not (failures := first_calls.failed(journal)):
             return wanted.pop(0) if wanted else None
         # A new point tells more than a second try, so only the first failure gets one for now.
         if failures[0].arguments in retries:
@@ -106,7 +110,7 @@ class Caller:
         others = [] if running else first_calls.untried(journal, tried)
         return first_calls.farthest(journal.space, others, tried) if others else None
 
-    def _start(self, arguments: Arguments, lifeline: Lifeline | None) -> Future[Outcome]:
+    def _start(self, arguments: Arguments, lifeline: Lifeline | None) -> Call:
         job = functools.partial(self._call, arguments)
         attempt = functools.partial(_attempt, job, self._timeout, lifeline, self._journal.calls)
         if self._executor:
@@ -114,19 +118,27 @@ class Caller:
                 return self._executor.submit(attempt)
             except Exception as error:
                 raise executors.fault(error) from None
-        done = Future[Outcome]()
+        done = Call()
         try:
             done.set_result(attempt())
         except OSError as error:
             raise IspotError("solver_failed", f"The function could not be called: {error}.") from None
         return done
 
+    def _await(self, ended: SimpleQueue[Call]) -> Call:
+        while True:
+            try:
+                return ended.get(timeout=_GLANCE)
+            except Empty:
+                if executors.is_shut_down(self._executor):
+                    raise executors.fault(CancelledError()) from None
+
     def _leave(self, running: Running, lifeline: Lifeline | None, *, is_interrupt: bool) -> None:
         """Calls that are under way still count, but an interrupt ends those that can be ended."""
 
-        def save(future: Future[Outcome], *, may_fail: bool) -> None:
-            if not future.cancelled() and future.exception() is None:
-                outputs, failure = future.result()
+        def save(future: Call, *, may_fail: bool) -> None:
+            if not future.cancelled() and future.exception() is None and (outcome := future.result()):
+                outputs, failure = outcome
                 if may_fail or not failure:
                     self._journal.add(running[future], outputs, failure)
             if lifeline and all(each.done() for each in running):
@@ -141,11 +153,11 @@ class Caller:
             future.add_done_callback(functools.partial(save, may_fail=future.done() or not is_interrupt))
 
 
-def _outcome_of(future: Future[Outcome]) -> Outcome:
+def _outcome_of(future: Call) -> Outcome:
     """The function's own errors are in its outcome, so any other is the executor's."""
     error = CancelledError() if future.cancelled() else future.exception()
-    if isinstance(error, KeyboardInterrupt):
-        raise KeyboardInterrupt
-    if error:
+    if error and not isinstance(error, KeyboardInterrupt):
         raise executors.fault(error) from None
-    return future.result()
+    if error or (outcome := future.result()) is None:
+        raise KeyboardInterrupt
+    return outcome

@@ -26,6 +26,10 @@ def workers_of(executor: Any) -> int | None:
     return workers if isinstance(workers, int) else None
 
 
+def is_shut_down(executor: Executor | None) -> bool:
+    return any(getattr(executor, flag, False) is True for flag in ("_shutdown", "_shutdown_thread"))
+
+
 def fault(error: BaseException) -> IspotError:
     cause = in_words(error).rstrip(".")
     if isinstance(error, CancelledError) or "after shutdown" in cause:

@@ -20,7 +20,7 @@ _MISTAKES = (
 """These come of a mistake in the program more often than of the values that it was given."""
 _POINTS_AFTER_A_MISTAKE = 8
 _SHARE, _POINTS = 0.04, (12, 50)
-"""So much of the budget, within these bounds, is tried if the error is always the same, and else twice that."""
+"""So much of the budget, within these bounds, is tried if the error is always the same, or else twice it."""
 _CANDIDATES = 8
 """More would drive the points into the corners, where simulators fail most."""
 
@@ -43,7 +43,7 @@ def farthest(space: Space, candidates: Sequence[Arguments], tried: Sequence[Argu
 
     def distance(one: Arguments, other: Arguments) -> float:
         return sum(
-            one[name] != other[name]
+            float(one[name] != other[name])
             if isinstance(each, Listed)
             else ((one[name] - other[name]) / (each.upper - each.lower)) ** 2  # type: ignore[operator]
             for name, each in space.items()

@@ -1,12 +1,13 @@
 """A call in a process of its own, so that it can be ended with all that it started, and can crash alone.
 
-The waiting process forks a keeper, which forks the call. Forking needs no pickling, works in daemonic workers,
-and hands on whatever the process had set up. The keeper runs none of the user's code, so it can always end the
-call. Results go through a file: the end of a pipe would be held open by the calls that other threads fork.
+The waiting process forks a keeper, which forks the call. Forking needs no pickling, works in daemonic
+workers, and hands on whatever the process had set up. The keeper runs none of the user's code, so it can
+always end the call. Results go through a file, since calls that other threads fork would hold a pipe open.
 """
 
 import contextlib
 import ctypes
+import gc
 import os
 import pickle
 import random
@@ -31,10 +32,10 @@ _LONGEST_SWEEP = 5
 """In seconds. A process that waits for a dead disk cannot be killed."""
 
 
-def isolated(job: Callable[[], Outcome], timeout: float | None, lifeline: Lifeline) -> Outcome:
-    """Raises KeyboardInterrupt if the call was stopped through no fault of its own."""
+def isolated(job: Callable[[], Outcome], timeout: float | None, lifeline: Lifeline) -> Outcome | None:
+    """None if the call was interrupted. To raise KeyboardInterrupt would shut a Dask worker down."""
     if lifeline.is_cut():
-        raise KeyboardInterrupt
+        return None
     parent, keeper, seeded = os.getpid(), 0, _seeded(job)
     _flush()  # or each copy of the process would print what is pending
     with tempfile.TemporaryFile() as report:
@@ -57,13 +58,11 @@ def isolated(job: Callable[[], Outcome], timeout: float | None, lifeline: Lifeli
             outcome: Outcome | None = pickle.load(report)
         except (EOFError, pickle.UnpicklingError):
             raise OSError("the call's process could not be started, or could not report") from None
-    if outcome is None:
-        raise KeyboardInterrupt
     return outcome
 
 
 def _seeded(job: Callable[[], Outcome]) -> Callable[[], Outcome]:
-    """Each copy of the process would draw the same noise. Seeds drawn here keep a seeded program repeatable."""
+    """Each copy of the process would draw the same noise. Seeds drawn here keep a program repeatable."""
     numpy_random = sys.modules.get("numpy.random")
     seed, numpy_seed = random.getrandbits(64), numpy_random and numpy_random.randint(2**31 - 1)
 
@@ -94,6 +93,7 @@ def _wait_for(pid: int) -> None:
 def _keep(
     job: Callable[[], Outcome], timeout: float | None, lifeline: Lifeline, parent: int, report: IO[bytes]
 ) -> None:
+    gc.freeze()  # the search's garbage is not this process's to finalise
     os.setsid()  # to outlive a signal to the search's whole group
     if _prctl:
         _prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))  # the call's orphans come here
@@ -107,7 +107,7 @@ def _keep(
     has_returned = False
     outcome: Outcome | None = None
     try:
-        while not (stops or os.getppid() != parent or lifeline.is_cut()):
+        while not (stops or lifeline.is_cut() or os.getppid() != parent):
             has_ended, status = os.waitpid(call, os.WNOHANG)
             if has_ended:
                 has_returned = status == 0 and report.tell() > 0
