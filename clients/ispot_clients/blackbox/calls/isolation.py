@@ -108,8 +108,8 @@ def _keep(
     outcome: Outcome | None = None
     try:
         while not (stops or lifeline.is_cut() or os.getppid() != parent):
-            has_ended, status = os.waitpid(call, os.WNOHANG)
-            if has_ended:
+            ended, status = os.waitpid(-1, os.WNOHANG)  # orphans are reaped too
+            if ended == call:
                 has_returned = status == 0 and report.tell() > 0
                 outcome = {}, _crash(os.waitstatus_to_exitcode(status))
                 break
