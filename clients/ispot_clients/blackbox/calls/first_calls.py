@@ -3,9 +3,10 @@
 import random
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from ispot_clients.blackbox.journal import Evaluation, Journal
-from ispot_clients.blackbox.space import Arguments, Listed, Space, at_share, listed
+from ispot_clients.blackbox.space import Arguments, Interval, Listed, Space, at_share, listed
 from ispot_protocol.errors import IspotError
 from ispot_protocol.wording import counted
 
@@ -42,14 +43,15 @@ def farthest(space: Space, candidates: Sequence[Arguments], tried: Sequence[Argu
     """Of the first few candidates: Mitchell's best-candidate sampling."""
 
     def distance(one: Arguments, other: Arguments) -> float:
-        return sum(
-            float(one[name] != other[name])
-            if isinstance(each, Listed)
-            else ((one[name] - other[name]) / (each.upper - each.lower)) ** 2  # type: ignore[operator]
-            for name, each in space.items()
-        )
+        return sum(_gap(each, one[name], other[name]) ** 2 for name, each in space.items())
 
     return max(candidates[:_CANDIDATES], key=lambda one: min((distance(one, t) for t in tried), default=0))
+
+
+def _gap(domain: Interval | Listed, one: Any, other: Any) -> float:
+    return float(
+        one != other if isinstance(domain, Listed) else (one - other) / (domain.upper - domain.lower)
+    )
 
 
 def untried(journal: Journal, tried: Sequence[Arguments]) -> list[Arguments]:
