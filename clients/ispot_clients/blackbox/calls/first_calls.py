@@ -3,9 +3,10 @@
 import random
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from ispot_clients.blackbox.journal import Evaluation, Journal
-from ispot_clients.blackbox.space import Arguments, Listed, Space, at_share, listed
+from ispot_clients.blackbox.space import Arguments, Interval, Listed, Space, at_share, listed
 from ispot_protocol.errors import IspotError
 from ispot_protocol.wording import counted
 
@@ -20,7 +21,7 @@ _MISTAKES = (
 """These come of a mistake in the program more often than of the values that it was given."""
 _POINTS_AFTER_A_MISTAKE = 8
 _SHARE, _POINTS = 0.04, (12, 50)
-"""So much of the budget, within these bounds, is tried if the error is always the same, and else twice that."""
+"""So much of the budget, within these bounds, is tried if the error is always the same, or else twice it."""
 _CANDIDATES = 8
 """More would drive the points into the corners, where simulators fail most."""
 
@@ -42,14 +43,15 @@ def farthest(space: Space, candidates: Sequence[Arguments], tried: Sequence[Argu
     """Of the first few candidates: Mitchell's best-candidate sampling."""
 
     def distance(one: Arguments, other: Arguments) -> float:
-        return sum(
-            one[name] != other[name]
-            if isinstance(each, Listed)
-            else ((one[name] - other[name]) / (each.upper - each.lower)) ** 2  # type: ignore[operator]
-            for name, each in space.items()
-        )
+        return sum(_gap(each, one[name], other[name]) ** 2 for name, each in space.items())
 
     return max(candidates[:_CANDIDATES], key=lambda one: min((distance(one, t) for t in tried), default=0))
+
+
+def _gap(domain: Interval | Listed, one: Any, other: Any) -> float:
+    return float(
+        one != other if isinstance(domain, Listed) else (one - other) / (domain.upper - domain.lower)
+    )
 
 
 def untried(journal: Journal, tried: Sequence[Arguments]) -> list[Arguments]:
