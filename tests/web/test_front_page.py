@@ -292,3 +292,18 @@ def test_picking_from_a_table_and_again_with_its_columns(page, server):
     expect(page.get_by_role("row", name="Light")).to_contain_text("Higher is better")
     start(page)
     expect(page.get_by_text("It was Park, and is now Dock.")).to_be_visible()
+
+
+def test_the_browsers_back_button_leads_to_the_front_page(page, tmp_path):
+    with ForkedServer(f"sqlite:///{tmp_path / 'sessions.db'}") as server:
+        page.goto(server.address)
+        for leave in (page.go_back, page.get_by_role("button", name="← Back").click):
+            hand_over(page, DROP, {"plant.toml": PLANT})
+            expect(page.get_by_role("button", name="Start deciding")).to_be_visible()
+            leave()
+        hand_over(page, DROP, {"plant.toml": PLANT})
+        start(page)
+        page.evaluate("history.back()")
+        decide_again(page, "plant")
+        page.go_back()
+        expect(page.locator(".entries h3")).to_have_text(["plant"])

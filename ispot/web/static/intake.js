@@ -15,6 +15,12 @@ const base64 = (file) => new Promise((resolve, reject) => {
 
 const HOW_TO_READ = "Read it differently";
 
+// The screens between the front page and a decision share one history entry, so Back leads to the front page.
+export function showStep(content) {
+  if (!history.state?.isStep) history.pushState({ isStep: true }, "");
+  show(content);
+}
+
 export class Intake {
   #given = {};
   #incomplete = {}; // a problem file that waits for its tables
@@ -42,7 +48,7 @@ export class Intake {
   });
 
   #read = (more) => call("v1/page/read", { body: { ...this.#given, earlier: this.earlier, ...more } });
-  #show = (content) => show(html("div", { class: "narrow understood" }, content));
+  #show = (content) => showStep(html("div", { class: "narrow understood" }, content));
   #backButton = () => button("← Back", this.back, { class: "quiet" });
 
   async #present(given) {
@@ -74,7 +80,7 @@ export class Intake {
     const begin = (start) => () => busy("Preparing…", async () => {
       const found = await settle();
       sessionStorage.setItem("notes", (found.notes ?? []).filter((note) => !notes.includes(note)).join("\n"));
-      location.hash = await start(found);
+      location.replace(`#${await start(found)}`);
     });
     const members = html("textarea", { id: "members", rows: 4 });
     const names = () => members.value.split(members.value.trim().includes("\n") ? "\n" : /[,;]/).map((name) => name.trim()).filter(Boolean);

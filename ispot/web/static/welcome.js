@@ -3,7 +3,7 @@
 import { decisionsCard } from "./decisions.js";
 import { busy, button, card, html, say, show } from "./dom.js";
 import { dropzone } from "./dropzone.js";
-import { Intake } from "./intake.js";
+import { Intake, showStep } from "./intake.js";
 import { isSignedIn, keepKey } from "./memory.js";
 import { call } from "./server.js";
 
@@ -38,7 +38,7 @@ function againScreen({ name, earlier }, back) {
     html("p", {}, "Your answers and limits carry over to the new data. At the end you see what changed."),
     dropzone("Drop the new file here", new Intake(() => show(content), earlier).files),
     html("div", { class: "row footer" }, button("← Back", back, { class: "quiet" }))));
-  show(content);
+  showStep(content);
 }
 
 export async function welcome() {
@@ -48,7 +48,8 @@ export async function welcome() {
     return call("v1/examples");
   });
   say("subtitle", "Give ISPOT your options or your model, and answer a few questions. It finds what suits you best, and writes the report.");
-  const front = html("div", { class: "columns" }), back = () => (say("alert"), show(front)), intake = new Intake(back);
+  const front = html("div", { class: "columns" }), back = () => history.back(), intake = new Intake(back);
+  addEventListener("popstate", () => location.hash || (say("alert"), show(front)));
   const signOut = isSignedIn() && button("Sign out", () => (keepKey(null), location.reload()), { class: "quiet" });
   front.append(
     html("div", { class: "stack" },
