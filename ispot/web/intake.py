@@ -33,6 +33,11 @@ _SIGNS = {
     ".mps": r"(?m)^ROWS[ \t]*$",
     ".lp": r"(?im)^[ \t]*(subject to|such that|s\.t\.|st)[ \t]*:?[ \t]*$",
 }
+_FOREIGN = {
+    "a picture": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF.{4}WEBP|.{4}ftyp(?:heic|avif)|II\*\0|MM\0\*",
+    "a PDF document": rb"%PDF-",
+}
+_DOCUMENT_ENDINGS = (".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".odp", ".pages")
 _KINDS = {"continuous": "amount", "integer": "whole number", "binary": "yes-or-no choice"}
 _WAYS = {"minimize": "Lower is better", "maximize": "Higher is better"}
 
@@ -79,6 +84,8 @@ def _understand(intake: Intake) -> Understood:
     if intake.example:
         problem = example(intake.example)
         return _ready(problem.model_copy(update={"name": TITLES[intake.example]}), [], [], intake.earlier)
+    if len(intake.files) == 1:  # a problem file may come with files that it never opens
+        _refuse_the_unreadable(*next(iter(intake.files.items())))
     files, earlier = {_named_for_its_kind(*each): each[1] for each in intake.files.items()}, intake.earlier
     for name in list(files):
         if name.lower().endswith(".json") and (report := _as_transcript(name, files[name])):
@@ -91,6 +98,21 @@ def _understand(intake: Intake) -> Understood:
     if not models_among(files):
         return _table(intake, files, earlier)
     return _model(intake, files, earlier)
+
+
+def _refuse_the_unreadable(name: str, data: bytes) -> None:
+    """Read as a table, these give nonsense, or advice about encodings that cannot help."""
+    kind = next((kind for kind, sign in _FOREIGN.items() if re.match(sign, data, re.DOTALL)), "")
+    advice = "Copy the table's cells and paste them here, or save them as CSV or xlsx."
+    if not data.strip():
+        cause = "is empty."
+    elif kind or name.lower().endswith(_DOCUMENT_ENDINGS):
+        cause = f"is {kind or 'a document'}, which ISPOT cannot read. {advice}"
+    elif name.lower().endswith((".html", ".htm")):
+        cause = f"is a web page, which ISPOT cannot read. {advice} To decide again, give the JSON report."
+    else:
+        return
+    raise IspotError("invalid_problem", f"{name}: {cause}")
 
 
 def _named_for_its_kind(name: str, data: bytes) -> str:
