@@ -307,3 +307,17 @@ def test_the_browsers_back_button_leads_to_the_front_page(page, tmp_path):
         decide_again(page, "plant")
         page.go_back()
         expect(page.locator(".entries h3")).to_have_text(["plant"])
+
+
+def test_answering_in_a_deleted_decision_says_so_plainly(page, tmp_path):
+    with ForkedServer(f"sqlite:///{tmp_path / 'sessions.db'}") as server:
+        page.goto(server.address)
+        hand_over(page, DROP, {"plant.toml": PLANT})
+        start(page)
+        other = page.context.new_page()
+        other.goto(server.address)
+        other.get_by_role("button", name="Delete: plant").click()
+        other.get_by_role("button", name="Delete", exact=True).click()
+        expect(other.get_by_text("None yet")).to_be_visible()
+        page.keyboard.type("40\n")
+        expect(page.locator("#alert")).to_contain_text("This decision has been deleted")

@@ -4,6 +4,8 @@ import { say } from "./dom.js";
 import { key as storedKey } from "./memory.js";
 
 const PASSING = ["away", "store_unavailable", "rate_limited", "shutting_down", "too_many_connections"];
+// The server's words for this are written for programmers.
+const PLAINER = new Map([["unknown_session", "This decision has been deleted, or its link is incomplete or was replaced."]]);
 const failure = (code, message) => Object.assign(new Error(message), { code });
 
 // A token goes without the key, since a server refuses it beside any key but its owner's.
@@ -16,7 +18,7 @@ export async function call(path, { body, token, key = token ? "" : storedKey(), 
   if (response.ok && response.headers.has("Content-Disposition")) return response.blob();
   // A proxy refuses, or asks for a sign-in, with a page of its own.
   const reply = await response.json().catch(() => null);
-  if (reply?.type === "error") throw failure(reply.code, reply.message);
+  if (reply?.type === "error") throw failure(reply.code, PLAINER.get(reply.code) ?? reply.message);
   if (response.status === 413) throw failure("proxy", "The files are larger than a proxy in front of this server accepts (HTTP 413).");
   if (reply && response.ok) return reply;
   throw failure(response.status >= 500 ? "away" : "proxy",
