@@ -49,7 +49,8 @@ def test_commands(tmp_path):
     for number, block in enumerate(blocks("sh")):
         (folder := tmp_path / str(number)).mkdir()
         for line in (line for line in block.splitlines() if line.startswith("ispot ")):
-            words = shlex.split(line, comments=True)[1:]
+            if not (words := shlex.split(line, comments=True)[1:]):
+                continue  # plain `ispot` needs a terminal, which test_front_page.py gives it
             assert parse(words).handler
             assert ONLY_PARSED.search(line) or ispot(*words, cwd=folder).returncode == 0, line
 
