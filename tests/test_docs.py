@@ -49,8 +49,9 @@ def test_commands(tmp_path):
     for number, block in enumerate(blocks("sh")):
         (folder := tmp_path / str(number)).mkdir()
         for line in (line for line in block.splitlines() if line.startswith("ispot ")):
-            words = shlex.split(line, comments=True)[1:]
-            assert parse(words or ["open"]).handler  # which is what plain `ispot` means at a terminal
+            if not (words := shlex.split(line, comments=True)[1:]):
+                continue  # plain `ispot` needs a terminal, which test_front_page.py gives it
+            assert parse(words).handler
             assert ONLY_PARSED.search(line) or ispot(*words, cwd=folder).returncode == 0, line
 
 
