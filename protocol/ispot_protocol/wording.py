@@ -220,10 +220,11 @@ class Wording:
     def change(self, name: str, before: float, after: float) -> tuple[str, str]:
         """Its size with its unit, and "better", "worse" or "same"."""
         size = abs(after - before)
-        if size <= 5e-6 * (self.span(name) or math.inf):
+        span = self.span(name) or max(abs(before), abs(after))  # where one solution is best in everything
+        if size <= 5e-6 * span:
             return "", "same"
         is_better = (after > before) == (self.objectives[name].sense == "maximize")
-        finest = min(_FINEST * self.span(name), size / 5, max(1.0, size / 1000))  # as the values are shown
+        finest = min(_FINEST * span, size / 5, max(1.0, size / 1000))  # as the values are shown
         digits = 1 + math.floor(math.log10(size)) - math.floor(math.log10(finest))
         return self._sized(name, size, min(digits, 4)), "better" if is_better else "worse"
 

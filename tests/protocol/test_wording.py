@@ -101,3 +101,9 @@ def test_a_label_that_ends_in_a_number_does_not_run_into_its_value():
     words = Wording([objective(label="distance of cabin from 21", unit="°C"), objective("co2")])
     assert words.listing({"x": 2.5, "co2": 4.5}) == ["distance of cabin from 21 at 2.5 °C", "co2 4.5"]
     assert words.changes({"x": 3, "co2": 1}, {"x": 1, "co2": 1}) == "distance of cabin from 21 lower by 2 °C"
+
+
+def test_a_change_is_told_where_the_front_is_a_single_point():
+    words = Wording([ObjectiveInfo(name="rent", sense="minimize", unit="$", ideal=900, nadir=900)])
+    assert words.change("rent", 900, 1100) == ("200 $", "worse")
+    assert words.change("rent", 900, 900 + 1e-9) == ("", "same")

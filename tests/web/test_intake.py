@@ -83,6 +83,12 @@ def test_columns_that_no_longer_fit_are_asked_for_again():
     ("files", "more", "words"),
     [
         ({}, {}, "Choose a file"),
+        ({"rows.json": '[{"a": 1}]'}, {}, "rows.json: is a list of records"),
+        (
+            {"plant.toml": PLANT},
+            {"earlier": {"session": {"history": [], "objectives": [{"name": "mass"}]}}},
+            "about mass, but this is about cost and waste",
+        ),
         ({"a.csv": CSV, "b.csv": CSV}, {}, "None of a.csv and b.csv is a problem file"),
         ({"photo.png": "\0\0\1\0\7\0\0\0\1"}, {}, "photo.png"),
         ({"plant.toml": PLANT}, {"earlier": {"session": 1}}, "not a transcript"),

@@ -127,6 +127,8 @@ def _parse(text: str) -> Any:
 
 
 def _parse_exactly(text: str) -> Any:
+    if re.match(r"\s*\[\s*\{", text):
+        raise IspotError("invalid_problem", "is a list of records. To choose one of them, save them as CSV.")
     try:
         if text.lstrip()[:1] != "{":
             return tomllib.loads(text)
