@@ -16,6 +16,7 @@ NAMES = [
     "confidence",
     "committee",
     "blackbox",
+    "surrogate",
     "load",
     "bystander",
     "kills",

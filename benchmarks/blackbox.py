@@ -76,14 +76,14 @@ def best_of_nsga2(box, regret, size, seed):
     return min(regret(dict(zip(box.objectives, box.signs * row, strict=True))) for row in rows)
 
 
-def searched(box, regret, kind, seed):
+def searched(box, regret, kind, seed, budget=BUDGET):
     found = search(
         box.call,
         box.variables,
         SimulatedDM(lambda named: -regret(named), kind=kind, seed=seed),
         **box.senses,
         at_most=dict.fromkeys(box.constraints, 0),
-        budget=BUDGET,
+        budget=budget,
         journal=None,
         server=InProcess(),
         seed=seed,

@@ -201,7 +201,9 @@ def _ready(
         except (KeyError, TypeError):
             raise IspotError("invalid_options", "earlier: is not a transcript of a session.") from None
         if before and set(before) != set(problem.objectives):
-            cause = f"The earlier answers are about {some(before)}, but this is about {some(problem.objectives)}."
+            cause = (
+                f"The earlier answers are about {some(before)}, but this is about {some(problem.objectives)}."
+            )
             raise IspotError("invalid_options", f"{cause} Use the same names, or start a new decision.")
         facts["Answers"] = "The earlier ones, with their limits. A few questions check that they still hold."
     objectives = [

@@ -81,7 +81,7 @@ class Search:
 
     @property
     def _at_once(self) -> int:
-        """Each batch learns from the last, so a search needs several, however many calls could run together."""
+        """Each batch learns from the last, so there must be several, however many calls could run at once."""
         return self.batch or max(1, min(self.caller.at_once or _USUAL_BATCH, self.budget // _FEWEST_BATCHES))
 
     def _is_due(self, mark: int) -> bool:
@@ -100,7 +100,6 @@ class Search:
             "Searching near your choice" if answers and answers.preferred else "Mapping the front"
         )
         with progress_bar(title, journal, self.budget) as update:
-            self.caller.evaluate([each.arguments for each in journal.evaluations if each.may_retry], update)
             while journal.calls < until:
                 count = min(self._at_once, self.budget - journal.calls)
                 if not (batch := planner.next_calls(count, answers, self.sittings.limits)):

@@ -17,8 +17,10 @@ from ispot_protocol.messages import (
     RequestMrs,
     SessionStarted,
 )
+from ispot_protocol.records import Sensitivity
 from ispot_protocol.wording import span_of
 
+_SURE_ENOUGH = 0.9
 Restate = Callable[[PreferredSolution], PreferredSolution]
 
 
@@ -83,9 +85,19 @@ class SearchSession(DecisionMaker):
         return await self._before(request) or await self._dm.choose(request)
 
     async def review(self, result: PreferredSolution) -> Instead:
-        was_cut_short = self._earlier and self._earlier.history and not self._earlier.preferred
-        if was_cut_short and result.reason == "settled" and not self._has_resumed:
-            self._has_resumed = True  # the two checks of a history do not finish an unfinished dialogue
+        if result.reason == "settled" and not self._has_resumed and await self._needs_more():
+            self._has_resumed = True
             return GoOn()
         await self._save(result)
         return await self._dm.review(self._final(result)) if self._final else Command.ACCEPT
+
+    async def _needs_more(self) -> bool:
+        """The two checks of a history neither finish an unfinished dialogue, nor settle a new close race."""
+        assert self._session
+        if not (self._earlier and self._earlier.history):
+            return False
+        if not self._earlier.preferred:
+            return True
+        body = await self._server._fetch(self._session.session_id, self._session.token, "/sensitivity")
+        why = Sensitivity.model_validate_json(body)
+        return why.consistent and why.confidence is not None and why.confidence < _SURE_ENOUGH

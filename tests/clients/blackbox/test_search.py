@@ -70,7 +70,7 @@ def test_kinds_of_variable_levels_and_limits():
         "braced": {"type": "binary"},
     }
     dm = Recorded("strength - price", rates=saying(SetLimits(limits={"price": 8})))
-    best = found(beam, kinds, dm, minimize="Price ($)", maximize="strength", at_least={"load": 3}, budget=400)
+    best = found(beam, kinds, dm, minimize="Price ($)", maximize="strength", at_least={"load": 3}, budget=120)
     # Without the brace, width 4 gives a strength of 16; with it, width 3 gives 15.
     assert (best.variables["bolts"], best.variables["metal"]) == (3, "steel") and best.outputs[
         "strength"
@@ -79,8 +79,8 @@ def test_kinds_of_variable_levels_and_limits():
 
 
 def test_a_small_budget_tries_each_variable_over_its_whole_range():
-    found(function := Counted(), budget=16)
-    assert sorted(int(8 * x) for x, _ in function.calls[:8]) == list(range(8))
+    found(function := Counted(), budget=12)
+    assert sorted(int(5 * x) for x, _ in function.calls[:5]) == list(range(5))
 
 
 def test_a_small_space_is_used_up_and_no_more():
@@ -102,11 +102,11 @@ def test_calls_that_fail_or_give_nan_are_passed_over():
 
 def test_a_function_that_never_works_is_reported_and_costs_no_budget(tmp_path):
     with pytest.raises(IspotError, match=r"failed in all .* it returned no 'waste', but 'cost' and 'wsate'"):
-        found(lambda x, y: {"cost": x, "wsate": y}, journal=tmp_path / "runs", budget=40)
-    found(mended := Counted(), journal=tmp_path / "runs", budget=40)
-    assert len(mended.calls) == 40
-    with pytest.raises(IspotError, match="None of 40 evaluations meets"):
-        found(at_most={"cost": -1}, budget=40)
+        found(lambda x, y: {"cost": x, "wsate": y}, journal=tmp_path / "runs", budget=12)
+    found(mended := Counted(), journal=tmp_path / "runs", budget=12)
+    assert len(mended.calls) == 12
+    with pytest.raises(IspotError, match="None of 12 evaluations meets"):
+        found(at_most={"cost": -1}, budget=12)
 
 
 def test_interruptions_waste_no_evaluation_and_no_answer(tmp_path):
@@ -162,7 +162,7 @@ def test_calls_under_way_at_an_interrupt_are_kept(tmp_path):
 
 def test_who_accepts_keeps_that_point_or_a_better_one():
     dm = Recorded(rates=lambda *_: Command.ACCEPT, compare=lambda *_: Command.ACCEPT)
-    best, first = found(dm=dm, budget=80), dm.of("present_point")[0].point.objectives
+    best, first = found(dm=dm, budget=16), dm.of("present_point")[0].point.objectives
     assert all(best.outputs[name] <= first[name] for name in first)
 
 

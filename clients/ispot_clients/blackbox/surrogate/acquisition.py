@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from ispot_clients.blackbox.surrogate.encoding import Array
 
-_TAIL = 1e-4
+_TAIL = 1e-6
 """The loss, in shares of the objectives' ranges, over which the tail begins to fall."""
 
 

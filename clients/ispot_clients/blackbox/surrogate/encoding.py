@@ -12,7 +12,7 @@ from ispot_clients.blackbox.space import Arguments, Interval, Listed, Space, Val
 
 Array: TypeAlias = NDArray[np.float64]
 _POSITIVE, _WIDE = 2, 100
-"""Ratios of positive bounds: from the first a logarithm may explain more, and the second may be meant as one."""
+"""Ratios of positive bounds: from the first on a logarithm may help, and from the second it is likely."""
 
 
 class _Range:
@@ -78,7 +78,7 @@ class _Choice:
         return np.array([self._table[self._places(shares)]] * 2)
 
     def value(self, share: float) -> Value:
-        return self._values[self._places(np.array([share]))[0]]
+        return self._values[int(self._places(np.array([share]))[0])]
 
     def share(self, value: Value) -> float:
         return (self._values.index(value) + 0.5) / len(self._values)
@@ -105,7 +105,7 @@ class Cube:
         return np.reshape(shares, (len(many), self.dimension))
 
     def features(self, points: Array) -> Array:
-        """(scales, points, features). The second scale, if there is one, has positive variables in logarithms."""
+        """(scales, points, features). A second scale has the positive variables in logarithms."""
         axes = self._axes.values()
         both = np.dstack([axis.features(points[:, k]) for k, axis in enumerate(axes)]) - 0.5
         return both[: 1 + any(axis.is_positive for axis in axes)]

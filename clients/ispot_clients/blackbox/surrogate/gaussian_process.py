@@ -35,7 +35,7 @@ class Surrogate:
         """The kernel's parameters on each, from which the next tuning starts."""
 
     def fit(self, x: Array, y: Array, effort: int) -> None:
-        """`effort` is the number of steps in tuning the kernel on each scale. With 0, both stay as they are."""
+        """`effort` is the steps of tuning the kernel on each scale. With 0, both stay as they are."""
         if effort or not (self._tuned and self.warp.admits(y)):
             warps = {_Scales(scale, False): Warp().standardising(y) for scale in range(len(x))}
             for scale in range(len(x) * self._may_warp):
@@ -57,7 +57,7 @@ class Surrogate:
         def most_probable(misfit: Callable[..., Any], start: Array, bounds: Array) -> tuple[Array, float]:
             def with_prior(theta: Array) -> tuple[float, Array]:
                 (value, gradient), away = misfit(theta), (theta - mean) / spread
-                return min(value, 1e12) + away @ away / 2, gradient + away / spread
+                return float(min(value, 1e12) + away @ away / 2), gradient + away / spread
 
             # What suited a few points may be a poor local optimum for more.
             start = min(start, mean, key=lambda theta: with_prior(theta)[0])

@@ -37,7 +37,7 @@ def noise_of(theta: Array) -> float:
 
 
 class TrendAndMatern(Kernel):  # type: ignore[misc]
-    """Inputs lie between -0.5 and 0.5. `diag` leaves the noise out, so predictions are of the output without it."""
+    """Inputs lie between -0.5 and 0.5. `diag` leaves the noise out, and so do predictions."""
 
     def __init__(self, logarithms: Array) -> None:
         self.logarithms = logarithms

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-import moocore
 import numpy as np
 
 from ispot_clients.blackbox.journal import Answers, Evaluation, Journal
@@ -14,7 +13,7 @@ from ispot_clients.blackbox.surrogate.acquisition import (
     normal_draws,
 )
 from ispot_clients.blackbox.surrogate.encoding import Array, Cube
-from ispot_clients.blackbox.surrogate.gaussian_process import Surrogate
+from ispot_clients.blackbox.surrogate.gaussian_process import MOST_FOR_TUNING, Surrogate
 from ispot_clients.blackbox.surrogate.preferences import SAMPLES, likely_losses
 from ispot_protocol.amounts import significant
 from ispot_protocol.errors import some
@@ -23,8 +22,10 @@ from ispot_protocol.messages import Values
 _MOST_POINTS = 200
 """That a surrogate is fitted to."""
 _CANDIDATES, _ROUNDS, _REFINED, _ELITE = 600, 4, 250, 12
-_TUNING = 1600
-"""The steps of tuning for one choice, times the number of points, over all outputs."""
+_STEPS, _TUNING = 12, 1000
+"""The steps in tuning one output; and for one choice, those of all outputs times the number of points."""
+_DREAD = 3
+"""The power of a call's chance of success. A failure costs two calls, and teaches the surrogates nothing."""
 _NOISY = 0.02
 """Noise counts from this share of an objective's range on the front."""
 
@@ -66,7 +67,10 @@ class Planner:
                 yield arguments
 
     def _far_from_all(self, count: int, rng: np.random.Generator) -> list[Arguments]:
-        tried, chosen = [each.arguments for each in self._journal.evaluations][-_MOST_POINTS:], []
+        tried, chosen = (
+            [each.arguments for each in self._journal.evaluations][-_MOST_POINTS:],
+            list[Arguments](),
+        )
         candidates = rng.random((_CANDIDATES, self._cube.dimension))
         features = self._cube.features(candidates)[-1]
         for _ in range(count):
@@ -80,27 +84,16 @@ class Planner:
         rows = list(filter(journal.is_usable, journal.evaluations))
         excess = np.array([goals.excess(each.outputs, limits) for each in rows])
         values = np.array([goals.losses(each.outputs) for each in rows])
-        pool = values[excess == 0] if (excess == 0).any() else values
         self._levels = goals.levels(limits)
-        self._losses = likely_losses(
-            answers,
-            pool[moocore.is_nondominated(pool)],
-            np.where(
-                np.ptp(pool, axis=0) > 0, np.ptp(pool, axis=0), np.maximum(np.abs(pool[0]), 1e-300) * 0.5
-            ),
-            rng,
-        )
+        self._losses = likely_losses(answers, values[excess == 0] if (excess == 0).any() else values, rng)
         self._draws = normal_draws(SAMPLES, len(goals.signs), rng)
         kept = self._most_telling(values, excess)
         self._rows, is_feasible = [rows[k] for k in kept], excess[kept] == 0
         self._points = self._cube.points([each.arguments for each in self._rows])
         features = self._cube.features(self._points)
-        for (name, surrogate), effort in zip(
-            self._surrogates.items(), self._efforts(len(kept)), strict=False
-        ):
-            surrogate.fit(
-                features, self._signs[name] * np.array([each.outputs[name] for each in self._rows]), effort
-            )
+        for name, effort in zip(self._surrogates, self._efforts(len(kept)), strict=True):
+            outputs = np.array([each.outputs[name] for each in self._rows])
+            self._surrogates[name].fit(features, self._signs[name] * outputs, effort)
         # By the surrogates' values, so that a lucky draw of noise does not set the bar.
         losses = self._losses_at(features)
         holds = is_feasible & (self._log_feasibility(features) > np.log(0.2))
@@ -118,12 +111,12 @@ class Planner:
         return sorted([*best, *rest[np.linspace(0, len(rest) - 1, _MOST_POINTS // 2).astype(int)]])
 
     def _efforts(self, points: int) -> list[int]:
-        """The outputs take turns at being tuned, so that a choice takes about as long however many there are."""
+        """The outputs take turns at being tuned, so that many take no longer than a few."""
         count, self._fits = len(self._surrogates), self._fits + 1
         if self._fits == 1:
-            return [max(3, min(25, 4 * _TUNING // (count * min(points, 70))))] * count
-        period = max(1, round(count * points * 12 / _TUNING), points // 8)
-        return [12 * ((self._fits + place) % period == 0) for place in range(count)]
+            return [max(3, min(2 * _STEPS, 4 * _TUNING // (count * min(points, MOST_FOR_TUNING))))] * count
+        period = max(1, round(count * points * _STEPS / _TUNING), points // 8)
+        return [_STEPS * ((self._fits + place) % period == 0) for place in range(count)]
 
     def _learn_failures(self) -> None:
         if not self._journal.failures:
@@ -136,7 +129,7 @@ class Planner:
             surrogate.believe(features[:, has_failed])  # or their doubt would draw the search back
 
     def _losses_at(self, features: Array, draws: Array | None = None) -> Array:
-        """For each point and each sample of the preferences: at the predicted objectives, or at `draws` of them."""
+        """By point and sample of the preferences: at the predicted objectives, or at `draws` of them."""
         values = []
         for place, name in enumerate(self._goals.outputs.values()):
             mean, deviation = (each[:, None] for each in self._surrogates[name].predict(features))
@@ -161,7 +154,7 @@ class Planner:
         if self._journal.failures:
             mean, deviation = self._failures.predict(features)
             blur = np.hypot(deviation, self._failures.noise)
-            promise += 3 * log_chance_below(self._failures.warp.forward(np.array(0.4)), mean, blur)
+            promise += _DREAD * log_chance_below(self._failures.warp.forward(np.array(0.4)), mean, blur)
         if np.isfinite(self._incumbents).all():
             promise += log_expected_improvement(self._losses_at(features, self._draws), self._incumbents)
         return promise
