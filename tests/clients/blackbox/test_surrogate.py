@@ -130,3 +130,12 @@ def test_an_interrupted_search_holds_no_sitting_twice(tmp_path):
 def test_outputs_that_are_constant_or_extreme(function):
     best = found(function, dm=Recorded("-cost - waste"), budget=10)
     assert tuple(best.outputs.values()) == function(**best.variables)
+
+
+def test_ripples_that_the_surrogate_cannot_follow_are_not_taken_for_noise():
+    def rippled(x, y):
+        return {name: value + 0.05 * math.sin(90 * x + 70 * y) for name, value in bowls(x, y).items()}
+
+    best = found(function := Counted(rippled), budget=24)
+    assert "scatter" not in best.result.text
+    assert shortfall(best.outputs) <= min(shortfall(rippled(*each)) for each in function.calls) + 0.005

@@ -14,6 +14,7 @@ from ispot_clients.blackbox.surrogate.acquisition import (
 )
 from ispot_clients.blackbox.surrogate.encoding import Array, Cube
 from ispot_clients.blackbox.surrogate.gaussian_process import MOST_FOR_TUNING, Surrogate
+from ispot_clients.blackbox.surrogate.noise import twin_of, twins_differ
 from ispot_clients.blackbox.surrogate.preferences import SAMPLES, likely_losses
 from ispot_protocol.amounts import significant
 from ispot_protocol.errors import some
@@ -26,6 +27,7 @@ _STEPS, _TUNING = 12, 1000
 """The steps in tuning one output; and for one choice, those of all outputs times the number of points."""
 _DREAD = 3
 """The power of a call's chance of success. A failure costs two calls, and teaches the surrogates nothing."""
+_LOCAL_DOUBT = 0.3
 _NOISY = 0.02
 """Noise counts from this share of an objective's range on the front."""
 
@@ -33,8 +35,7 @@ _NOISY = 0.02
 class Planner:
     def __init__(self, space: Space, goals: Outputs, journal: Journal, seed: int) -> None:
         self._cube, self._goals, self._journal, self._seed = Cube(space), goals, journal, seed
-        self._inputs = self._cube.features(np.zeros((1, len(space)))).shape[2]
-        self._signs = goals.orientations
+        self._space, self._signs = space, goals.orientations
         self._surrogates = {name: Surrogate() for name in goals.needed}
         self._failures = Surrogate(may_warp=False)
         self._fits = 0
@@ -50,9 +51,15 @@ class Planner:
         if sum(map(self._journal.is_usable, self._journal.evaluations)) < 2:
             return self._far_from_all(count, rng)
         self._fit(answers, limits, rng)
-        chosen: list[Arguments] = []
+        chosen = self._test_for_noise() if self._is_noisy is None and answers else []
+
+        def is_local(place: int) -> bool:
+            return bool(answers and (len(self._journal) + place) % 2)
+
         while len(chosen) < count and (
-            best := next((e for e in self._new(self._ranked(rng)) if e not in chosen), None)
+            best := next(
+                (e for e in self._new(self._ranked(rng, is_local(len(chosen)))) if e not in chosen), None
+            )
         ):
             chosen.append(best)
             if len(chosen) < count:
@@ -94,10 +101,12 @@ class Planner:
         for name, effort in zip(self._surrogates, self._efforts(len(kept)), strict=True):
             outputs = np.array([each.outputs[name] for each in self._rows])
             self._surrogates[name].fit(features, self._signs[name] * outputs, effort)
-        # By the surrogates' values, so that a lucky draw of noise does not set the bar.
-        losses = self._losses_at(features)
-        holds = is_feasible & (self._log_feasibility(features) > np.log(0.2))
-        losses[~(holds if holds.any() else is_feasible)] = np.inf
+        self._is_noisy = twins_differ(features[-1], values[kept] / self._losses.spans)
+        losses = self._losses.of(values[kept, None])
+        if self._is_noisy:  # a lucky draw must not set the bar
+            losses, holds = self._losses_at(features), self._log_feasibility(features) > np.log(0.2)
+            is_feasible = is_feasible & holds if (is_feasible & holds).any() else is_feasible
+        losses[~is_feasible] = np.inf
         self._incumbents = losses.min(axis=0)
         self._best = np.unique(losses.argmin(axis=0)) if is_feasible.any() else excess[kept].argsort()[:3]
         self._learn_failures()
@@ -148,7 +157,7 @@ class Planner:
             chance += log_chance_below(sign * own * bar, sign * own * mean, deviation)
         return chance
 
-    def _promise(self, points: Array) -> Array:
+    def _promise(self, points: Array, draws: Array) -> Array:
         features = self._cube.features(points)
         promise = self._log_feasibility(features)
         if self._journal.failures:
@@ -156,19 +165,25 @@ class Planner:
             blur = np.hypot(deviation, self._failures.noise)
             promise += _DREAD * log_chance_below(self._failures.warp.forward(np.array(0.4)), mean, blur)
         if np.isfinite(self._incumbents).all():
-            promise += log_expected_improvement(self._losses_at(features, self._draws), self._incumbents)
+            promise += log_expected_improvement(self._losses_at(features, draws), self._incumbents)
         return promise
 
-    def _ranked(self, rng: np.random.Generator) -> Array:
-        """Candidates, the most promising first: drawn anywhere and near the best, and then refined."""
-        cube = self._cube
+    def _ranked(self, rng: np.random.Generator, is_local: bool) -> Array:
+        """Candidates, the most promising first: drawn near the best and anywhere, and then refined.
+
+        Doubt is greatest far from all results, and would draw every call there. A local choice heeds it less.
+        """
+        cube, draws = self._cube, self._draws * (_LOCAL_DOUBT if is_local else 1)
         points = np.vstack(
-            [cube.anywhere(_CANDIDATES, rng), cube.near(self._points[self._best], _CANDIDATES, rng)]
+            [
+                cube.near(self._points[self._best], _CANDIDATES, rng),
+                cube.anywhere(_CANDIDATES * (not is_local), rng),
+            ]
         )
-        promise = self._promise(points)
+        promise = self._promise(points, draws)
         for _ in range(_ROUNDS):
             more = cube.near(points[np.argsort(-promise)[:_ELITE]], _REFINED, rng)
-            points, promise = np.vstack([points, more]), np.concatenate([promise, self._promise(more)])
+            points, promise = np.vstack([points, more]), np.concatenate([promise, self._promise(more, draws)])
         return points[np.argsort(-promise)]
 
     def _believe(self, arguments: Arguments) -> None:
@@ -180,20 +195,27 @@ class Planner:
         for surrogate in self._surrogates.values():
             surrogate.believe(features)
 
-    def without_luck(self, answers: Answers | None, limits: Values) -> tuple[Sequence[Evaluation], str]:
-        """If objectives are noisy: the results that are also best without the noise, and a remark on it."""
-        if len(self._journal) - self._journal.failures < 2 * self._inputs + 6:
-            return [], ""  # too few to tell noise from shape
-        self._fit(answers, limits, np.random.default_rng(self._seed))
-        features, sizes = self._cube.features(self._points[self._best]), []
+    def _scatter(self) -> Values:
+        """What the surrogates take for noise near the best results, in each objective where it counts."""
+        features, sizes = self._cube.features(self._points[self._best]), {}
         for name, span in zip(self._goals.outputs.values(), self._losses.spans, strict=True):
             surrogate = self._surrogates[name]
-            mean = surrogate.predict(features)[0]
-            size = np.median(surrogate.warp.backward(mean + surrogate.noise) - surrogate.warp.backward(mean))
-            sizes += [f"{significant(float(size), 1)} in {name}"] if size > _NOISY * span else []
-        if not (sizes and np.isfinite(self._incumbents).all()):
+            mean, back = surrogate.predict(features)[0], surrogate.warp.backward
+            if (size := float(np.median(back(mean + surrogate.noise) - back(mean)))) > _NOISY * span:
+                sizes[name] = size
+        return sizes
+
+    def _test_for_noise(self) -> list[Arguments]:
+        twin = twin_of(self._rows[self._best[0]].arguments, self._space) if self._scatter() else None
+        return [twin] if twin and not self._journal.find(twin) else []
+
+    def without_luck(self, answers: Answers | None, limits: Values) -> tuple[Sequence[Evaluation], str]:
+        """If objectives are noisy: the results that are also best without the noise, and a remark on it."""
+        if len(self._journal) - self._journal.failures < 2:
             return [], ""
-        remark = (
-            f"Results seem to scatter by about {some(sizes)}, so those that only look lucky were set aside."
-        )
+        self._fit(answers, limits, np.random.default_rng(self._seed))
+        if not (self._is_noisy and np.isfinite(self._incumbents).all() and (sizes := self._scatter())):
+            return [], ""
+        listed = some(f"{significant(size, 1)} in {name}" for name, size in sizes.items())
+        remark = f"Results scatter by about {listed}, so those that only look lucky were set aside."
         return [self._rows[k] for k in self._best], remark
