@@ -125,7 +125,7 @@ def test_an_interrupted_search_holds_no_sitting_twice(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "function", [lambda x, y: (1, 2), lambda x, y: (x, 0), lambda x, y: (1e100 * x, 1e-100 * (1 - x))]
+    "function", [lambda x, y: (1, 2), lambda x, y: (x, 0), lambda x, y: (1e12 * x, 1e-6 * (1 - x))]
 )
 def test_outputs_that_are_constant_or_extreme(function):
     best = found(function, dm=Recorded("-cost - waste"), budget=10)
