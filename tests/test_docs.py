@@ -12,13 +12,14 @@ import ispot_clients
 import ispot_protocol
 import ispot_service
 from ispot.cli.arguments import parse
+from ispot_clients.blackbox.program.search_file import read_search_file
 from ispot_protocol import Options
 from tests.support.servers import ispot
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "protocol" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # These wait for a person, never end, or need the reader's own files. Other tests run their like.
-ONLY_PARSED = re.compile(r"ispot (run|pick|share|serve|report|plan|committee)|plan\.toml|network\.mps")
+ONLY_PARSED = re.compile(r"ispot (run|pick|share|serve|report|plan|committee|search)|plan\.toml|network\.mps")
 
 
 def blocks(language):
@@ -42,7 +43,10 @@ def test_python_examples(code, server, tmp_path):
 def test_problem_files(tmp_path):
     for text in blocks("toml"):
         (tmp_path / "example.toml").write_text(text)
-        assert ispot("simulate", tmp_path / "example.toml").returncode == 0
+        if text.startswith("command ="):
+            assert read_search_file(tmp_path / "example.toml", {}).variables
+        else:
+            assert ispot("simulate", tmp_path / "example.toml").returncode == 0
 
 
 def test_commands(tmp_path):

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ispot_protocol.messages import AxisInfo, VariableInfo
+from ispot_protocol.messages import ArgumentInfo, AxisInfo, VariableInfo
 from ispot_service.modeling.active_set import ActiveSet
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.scaling import Scaling
@@ -16,6 +16,7 @@ _A_TIME = re.compile(r"\d\d?:\d\d|\d{4}-\d\d")
 
 def variable_infos(model: Model) -> list[VariableInfo]:
     written, in_order = model.problem.variables, _tables_in_order(model)
+    arguments = model.problem.runs.arguments if model.problem.runs else {}
     return [
         VariableInfo(
             name=v.name,
@@ -27,6 +28,7 @@ def variable_infos(model: Model) -> list[VariableInfo]:
             axes=[AxisInfo(table=a.table, rows=a.names) for a in v.axes] if v.axes[1:] else None,
             table=v.axes[0].table if len(v.axes) == 1 else "",
             in_order=len(v.axes) == 1 and v.axes[0].table in in_order,
+            arguments=[ArgumentInfo(name=n, unit=a.unit, label=a.label) for n, a in arguments.items()],
         )
         for v in model.variables
     ]

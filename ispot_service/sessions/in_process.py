@@ -54,6 +54,8 @@ class InProcess:
             return (await sessions.why_not(held.header, dict(parse_qsl(query)))).encode()
         if path == "/ranking":
             return (await sessions.ranking(held.header)).encode()
+        if path == "/transcript":
+            return (await sessions.transcript(held.header)).encode()
         if path:
             return (await sessions.sensitivity(held.header)).encode()
         return f'{{"messages":[{",".join(await sessions.recap(held.header, token, held.head))}]}}'.encode()

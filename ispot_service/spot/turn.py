@@ -208,6 +208,7 @@ class Turn:
         }
         for near in neighbours.values():
             self._ranges(near.values)
+        runs = self.front.problem.runs
         self.messages.append(
             PreferredSolution(
                 point=self._priced_by(neighbours),
@@ -217,7 +218,7 @@ class Turn:
                 iterations=state.iterations,
                 questions=state.questions,
                 reason=reason,
-                text=REASONS[reason],
+                text=f"{REASONS[reason]} {runs.caveat}".strip() if runs else REASONS[reason],
                 rates={name: rates.get(j) for j, name in enumerate(self._names) if j != state.primary},
                 rate_ranges={self._names[j]: each for j, each in (rate_ranges or {}).items()},
                 binding=self.front.binding(state.point),

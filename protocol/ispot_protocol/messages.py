@@ -1,5 +1,6 @@
 """The messages of protocol version 1. protocol/README.md says when each is sent."""
 
+import operator
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -42,6 +43,8 @@ class Point(Wire):
     """Of the rows that it picks, if the problem has `one_of` variables."""
     text: str = ""
     """Its name and objectives, ready to show."""
+    arguments: dict[str, float | str] = Field(default_factory=dict, exclude_if=operator.not_)
+    """For a run of a search: the values of the search's variables."""
 
 
 class ObjectiveInfo(Wire):
@@ -68,6 +71,12 @@ class AxisInfo(Wire):
     rows: list[str]
 
 
+class ArgumentInfo(Wire):
+    name: str
+    unit: str
+    label: str
+
+
 class VariableInfo(Wire):
     name: str
     unit: str
@@ -83,6 +92,8 @@ class VariableInfo(Wire):
     """For a variable over one table, or `one_of` it."""
     in_order: bool = False
     """Whether its rows follow one another, as hours do."""
+    arguments: list[ArgumentInfo] = Field(default_factory=list, exclude_if=operator.not_)
+    """For `one_of` the runs of a search: the search's variables."""
 
 
 class Pair(Wire):

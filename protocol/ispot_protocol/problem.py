@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator, m
 from ispot_protocol.errors import IspotError, suggestion
 from ispot_protocol.limits import MAX_AXES, MAX_MATRIX_CELLS, MAX_OBJECTIVES, MAX_ROWS
 from ispot_protocol.sparse import Origin, SparseRows, SparseSum
-from ispot_protocol.validation import FIRST_FAULT, Written, explain
+from ispot_protocol.validation import FIRST_FAULT, Finite, Written, explain
 
 
 def _is_number(value: Any) -> bool:
@@ -192,6 +192,24 @@ class Objective(Written):
         return not unit or _spelt_plainly(unit) == _spelt_plainly(self.unit)
 
 
+class Argument(Written):
+    """One of a search's variables."""
+
+    values: Annotated[list[Finite | str], FIRST_FAULT]
+    """One for each run."""
+    unit: str = ""
+    label: str = ""
+
+
+class Runs(Written):
+    """Says that the rows to choose from are the runs of a search, so that a better one may exist."""
+
+    arguments: Annotated[dict[str, Argument], FIRST_FAULT]
+    """The chosen run's are the plan."""
+    caveat: str = ""
+    """For the end of the result's text."""
+
+
 class Problem(Written):
     """A model with one or more objectives."""
 
@@ -216,6 +234,16 @@ class Problem(Written):
     matrices: Annotated[dict[str, SparseRows], FIRST_FAULT] = Field(default_factory=dict)
     """More constraints."""
     origin: Origin | None = None
+    runs: Runs | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_no_command(cls, written: Any) -> Any:
+        if isinstance(written, dict) and any(str(key).strip().lower() == "command" for key in written):
+            raise ValueError(
+                "names a command, so it is a search file. Run it yourself in a terminal: ispot search FILE"
+            )
+        return written
 
     @field_validator("tables", "parameters", "variables", "definitions", "objectives", "constraints")
     @classmethod
@@ -246,6 +274,15 @@ class Problem(Written):
                 raise ValueError(
                     f"coupling: no constraint is named '{name}'.{suggestion(name, self.constraints)}"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_row_for_each_run(self) -> Self:
+        if self.runs:
+            first, *others = self.variables.values()
+            rows = {len(cells) for cells in self.tables.get(first.one_of or "", {}).values()}
+            if others or not rows or rows != {len(each.values) for each in self.runs.arguments.values()}:
+                raise ValueError("runs: needs a single one_of variable, and arguments for each of its rows.")
         return self
 
 

@@ -19,6 +19,7 @@ from ispot_protocol.messages import (
     AnswerChoice,
     AnswerImprovement,
     AnswerMrs,
+    ArgumentInfo,
     ConfirmImprovement,
     Exchange,
     ObjectiveInfo,
@@ -60,7 +61,7 @@ def capital(text: str) -> str:
     return text if re.match(r"[^\W\d]+\d", text) else text[:1].upper() + text[1:]
 
 
-def label_of(named: ObjectiveInfo | VariableInfo) -> str:
+def label_of(named: ObjectiveInfo | VariableInfo | ArgumentInfo) -> str:
     return named.label or named.name.replace("_", " ")
 
 

@@ -38,6 +38,7 @@ def search(
     executor: Executor | None = None,
     timeout: float | None = None,
     known: Any = None,
+    report: str | os.PathLike[str] | None = None,
     batch: int | None = None,
     seed: int = 0,
     options: Options | Mapping[str, Any] | None = None,
@@ -48,7 +49,7 @@ def search(
     It gets the `variables` as keyword arguments, and returns a mapping of its outputs. `journal` is a file
     that keeps each evaluation and answer, so that the same call goes on after an interruption. `timeout` is
     the seconds that one call may take, and `known` is a table of results that you already have. The result is
-    the best that was found. Raises IspotError.
+    the best that was found, and its report is written to the file `report`. Raises IspotError.
     """
     if find_spec("pymoo") is None:
         raise IspotError(
@@ -61,6 +62,7 @@ def search(
     from ispot_clients.blackbox.phases import Search
     from ispot_clients.blackbox.sittings import Sittings
     from ispot_clients.blackbox.space import is_finite, space_of
+    from ispot_clients.report.saving import report_path
 
     for name, number, least in (
         ("budget", budget, 2),
@@ -79,6 +81,7 @@ def search(
     space, goals = space_of(variables), Outputs(lower, higher, dict(at_most or {}), dict(at_least or {}))
     given = given_options(options)
     goals.require_names(given.get("limits") or {})
+    saved = None if report is None else report_path(report)
     target = server_at(server, api_key)
     results = [] if known is None else read_known(known, space, goals.needed)
     record = Journal(journal, space, goals.needed)
@@ -91,7 +94,7 @@ def search(
         budget,
         batch,
         seed,
-        Sittings(getattr(function, "__name__", "function"), goals, record, target, given),
+        Sittings(getattr(function, "__name__", "function"), goals, record, target, given, report=saved),
     )
     kept = "" if journal is None else f"All so far is kept in {journal}. The same call goes on from there."
     if asks_in_cell(dm):

@@ -102,7 +102,7 @@ def read_problem(name: str, data: bytes, fetch: Callable[[str], bytes], wishes: 
     refuse_wishes(name, wishes)
     text = decode(data, name)
     try:
-        document = _parse(text)
+        document = parse_document(text)
         if desdeo.is_desdeo(document):
             document = desdeo.convert(document)
         if isinstance(document, dict):
@@ -117,7 +117,8 @@ def read_problem(name: str, data: bytes, fetch: Callable[[str], bytes], wishes: 
         raise problem_error(name, error.message) from None
 
 
-def _parse(text: str) -> Any:
+def parse_document(text: str) -> Any:
+    """TOML or JSON."""
     try:
         return _parse_exactly(text)
     except IspotError:

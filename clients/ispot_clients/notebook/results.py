@@ -56,7 +56,7 @@ def outcome(summary: Summary) -> Content:
         ),
         panels.shortlist(summary),
         None
-        if summary.runners_up
+        if not summary.has_plan
         else card("The plan", panels.plan_of(session.variables, point, WHOLE_PLAN)),
         [folded(each.title, table(each.headers, each.rows)) for each in sections if each.rows],
     ]

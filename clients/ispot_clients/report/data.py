@@ -37,6 +37,8 @@ def _rows(transcript: Transcript, sensitivity: Sensitivity) -> Iterator[Row]:
         )
         for row, each in zip(names or [""], values if isinstance(values, list) else [values], strict=True):
             yield "variable", variable.name, row, each, variable.unit
+    for argument, setting in plan.arguments_of(session.variables, point):
+        yield "variable", argument.name, "", setting, argument.unit
     for name, price in point.tradeoffs.items():
         yield "tradeoff", name, session.primary, price, ""
     if isinstance(last, PreferredSolution):

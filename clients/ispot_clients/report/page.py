@@ -20,7 +20,7 @@ _HEAD = Markup(
 )
 _METHOD = (
     "ISPOT asked the decision maker about trade-offs, and found the solution that suits the answers best, by "
-    "Sakawa's sequential proxy optimization technique (1980). No objective can get better from it unless "
+    "Sakawa's sequential proxy optimization technique (1980). {} objective can get better from it unless "
     "another gets worse. Noticeably better means by 1% of what the average one-sided solution would lose."
 )
 
@@ -49,7 +49,7 @@ def as_html(transcript: Transcript, sensitivity: Sensitivity) -> str:
         what_changed(summary, transcript.options.previous),
         panels.shortlist(summary),
         None
-        if summary.runners_up
+        if not summary.has_plan
         else card(
             "The plan", panels.plan_of(session.variables, summary.point, "`ispot plan` gives all of it.")
         ),
@@ -79,7 +79,8 @@ def dated(moment: datetime | None) -> str:
 
 
 def sources(transcript: Transcript) -> str:
-    return "; ".join(transcript.options.files or []) or transcript.problem.citation or "sent without files"
+    otherwise = "the runs of a search" if transcript.problem.runs else "sent without files"
+    return "; ".join(transcript.options.files or []) or transcript.problem.citation or otherwise
 
 
 def facts(given: dict[str, str]) -> Markup:
@@ -104,7 +105,7 @@ def _detail(transcript: Transcript, summary: Summary) -> Content:
     answers = as_pairs(summary.words, session.history)
     chart = panels.chart_of(summary)
     notes = [
-        _METHOD,
+        _METHOD.format("Among the runs of the search, no" if transcript.problem.runs else "No"),
         f"Session {session.session_id}, in {transcript.options.mode} mode.",
         transcript.problem.citation and f"Model: {transcript.problem.citation}.",
         *session.warnings,

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ispot_protocol.amounts import plainly, with_unit
+from ispot_protocol.amounts import plainly, significant, with_unit
 from ispot_protocol.errors import some
-from ispot_protocol.messages import Point, VariableInfo
+from ispot_protocol.messages import ArgumentInfo, Point, VariableInfo
 from ispot_protocol.wording import capital, counted, label_of
 
 _MOST_COLUMNS = 12
@@ -38,7 +38,7 @@ def averaged(values: Sequence[float], stride: int) -> list[float]:
     return [sum(run) / len(run) for run in runs]
 
 
-def heading(variable: VariableInfo) -> str:
+def heading(variable: VariableInfo | ArgumentInfo) -> str:
     label = capital(label_of(variable)) if variable.label or variable.name[2:] else variable.name
     return f"{label} ({variable.unit})" if variable.unit else label
 
@@ -60,8 +60,20 @@ def cell(variable: VariableInfo, value: float, zero: str = "0") -> str:
     return plainly(value) if value else zero
 
 
+def arguments_of(variables: Sequence[VariableInfo], point: Point) -> list[tuple[ArgumentInfo, float | str]]:
+    """What a search's run was called with."""
+    return [(each, point.arguments[each.name]) for variable in variables for each in variable.arguments]
+
+
+def _argument(value: float | str) -> str:
+    """With enough digits to run it again."""
+    return value if isinstance(value, str) else significant(value, 15 if value.is_integer() else 6)
+
+
 def parts(variables: Sequence[VariableInfo], point: Point, most_columns: int = _MOST_COLUMNS) -> list[Part]:
     singles = [(heading(v), cell(v, values_of(v, point)[0])) for v in variables if not v.rows]
+    if arguments := arguments_of(variables, point):
+        singles = [(heading(each), _argument(value)) for each, value in arguments]
     found = [Part("", ["Decision", ">Value"], singles)] if singles else []
     found += [_by_rows(group, point) for group in by_table(variables)]
     return found + [_by_axes(variable, point, most_columns) for variable in variables if variable.axes]

@@ -26,7 +26,7 @@ class Sheet(NamedTuple):
 
 def names_of(variables: Sequence[VariableInfo]) -> list[str]:
     """Of the sheets that a plan of these variables makes, in order."""
-    singles = ["decision"] * any(not each.rows and not each.alternatives for each in variables)
+    singles = ["decision"] * any(each.arguments or not (each.rows or each.alternatives) for each in variables)
     tables = [group[0].table or group[0].name for group in plan.by_table(variables)]
     return [*tables, *(each.name for each in variables if each.axes or each.alternatives), *singles]
 
@@ -39,6 +39,7 @@ def sheets(transcript: Transcript, ranking: Ranking | None = None) -> list[Sheet
         for each in variables
         if not each.rows and not each.alternatives
     ]
+    singles += [(each.name, value, each.unit) for each, value in plan.arguments_of(variables, point)]
     contents: list[Iterable[Sequence[Cell]]] = [
         *(_beside_its_table(group, problem, point) for group in plan.by_table(variables)),
         *(

@@ -70,7 +70,11 @@ class Summary:
     def ending(self) -> str:
         if self.result is None:
             return "This session has not ended. What is shown is its current point."
-        sentences = [f"{capital(counted(self.result.questions, 'question'))} answered.", self.result.text]
+        answered = f"{capital(counted(self.result.questions, 'question'))} answered"
+        if self.point.arguments:  # a search's sittings are one decision, and its text has its own caveat
+            earlier = len(list(questions([each for each in self.session.history if each.earlier])))
+            return f"{answered}{f', after {earlier} in earlier sittings' * bool(earlier)}. {self.result.text}"
+        sentences = [f"{answered}.", self.result.text]
         return " ".join([*sentences, *[_LOCAL] * (self.result.optimality == "local")])
 
     @property
@@ -169,6 +173,11 @@ class Summary:
     @property
     def runners_up(self) -> list[Point]:
         return self.result.runners_up if self.result else []
+
+    @property
+    def has_plan(self) -> bool:
+        """A row of a table has none, since its name says it all."""
+        return bool(self.point.arguments) or not self.runners_up
 
     def broken_limit(self, values: Values) -> str:
         broken = self.words.broken(self.last.limits, values)

@@ -144,7 +144,7 @@ def result(summary: Summary, rest: str) -> list[RenderableType | None]:
     ]
     return [
         point(summary.words, "Preferred solution", summary.point, summary.last.limits),
-        *([] if summary.runners_up else variables(summary.session.variables, summary.point, rest)),
+        *(variables(summary.session.variables, summary.point, rest) if summary.has_plan else []),
         *map(_section, (summary.next_steps(), summary.easings(), summary.closest_rivals())),
         Group(*(text(note, "yellow") for note in summary.shortlist_notes))
         if summary.shortlist_notes

@@ -74,11 +74,8 @@ def plan(arguments: Namespace) -> None:
         words = Wording(transcript.last.ranges or session.objectives)
         screen.show(
             views.point(words, "Outcome", point, transcript.last.limits),
-            *(
-                views.ranking(ranking, _MOST_RANKED)
-                if ranking
-                else views.variables(session.variables, point, None)
-            ),
+            *(views.variables(session.variables, point, None) if point.arguments or not ranking else []),
+            *(views.ranking(ranking, _MOST_RANKED) if ranking else []),
         )
     elif path.suffix.lower() != ".csv":
         write(path, files.plan(transcript, path.suffix[1:].lower(), 0, ranking), transcript)

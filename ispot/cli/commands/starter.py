@@ -99,4 +99,8 @@ def examples(arguments: Namespace) -> None:
     rows = [(name, str(len(example(name).objectives)), example(name).description) for name in example_files()]
     listing = table(["Example", ">Objectives", "About"], rows)
     listing.columns[0].no_wrap = True
-    Screen().show(listing, "Try one with `ispot run NAME`, or copy it with `ispot examples NAME > my.toml`.")
+    Screen().show(
+        listing,
+        "Try one with `ispot run NAME`, or copy it with `ispot examples NAME > my.toml`.",
+        "For a decision on the results of an outside program, try `ispot search --example`.",
+    )

@@ -94,7 +94,7 @@ def _outcome(summary: Summary) -> Markup:
 def plan_parts(summary: Summary) -> list[Content]:
     """Empty for a choice of one row, whose name says it all."""
     variables, point = summary.session.variables, summary.point
-    if point.name and not variables[1:]:
+    if point.name and not (variables[1:] or point.arguments):
         return []
     return list(panels.plan_of(variables, point, "Download the plan for all of it.", _MOST_ROWS))
 

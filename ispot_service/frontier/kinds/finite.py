@@ -21,11 +21,12 @@ _MOST_DRAWN = 120
 class FiniteFront(DiscreteFront):
     """A point's x is its row's number."""
 
-    is_finite = is_global = has_proven_ideal = True
+    is_finite = is_global = True
     is_slow = False
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
+        self.has_proven_ideal = self.problem.runs is None
         (self._pick,) = model.picks.values()
         rows, values = alternative_values(model)
         is_kept = (
@@ -128,7 +129,14 @@ class FiniteFront(DiscreteFront):
         return super().name_at(values, [*known, *map(self._at, places[:1].tolist())])
 
     def present(self, point: ParetoPoint, primary: int) -> Point:
-        return self._presented(point, {self._pick.name: float(point.x[0])}, primary)
+        shown = self._presented(point, {self._pick.name: float(point.x[0])}, primary)
+        if runs := self.problem.runs:
+            arguments = {name: each.values[int(point.x[0]) - 1] for name, each in runs.arguments.items()}
+            return shown.model_copy(update={"arguments": arguments})
+        return shown
+
+    def proven(self, point: ParetoPoint) -> tuple[ParetoPoint, bool]:
+        return point, self.problem.runs is None
 
     def binding(self, point: ParetoPoint) -> list[str]:
         return []
