@@ -13,8 +13,8 @@ from ispot_clients.blackbox.program.command import Command
 from ispot_clients.blackbox.program.search_file import read_search_file
 from ispot_clients.formats.imported import Wishes
 from ispot_clients.formats.uploads import uploaded_problem
+from ispot_clients.session.connection import Remote
 from ispot_protocol import IspotError
-from ispot_protocol.messages import parse_client_message
 from tests.support.forks import Fork
 from tests.support.servers import eventually, is_running, ispot
 
@@ -167,7 +167,7 @@ def test_paths_are_found_from_the_file_unless_the_call_has_its_own(home):
     ]
 
 
-def test_nothing_else_takes_a_search_file(home):
+def test_nothing_else_takes_a_search_file(home, server):
     for command in ("run", "check", "share"):
         done = ispot(command, home / "s.toml")
         assert done.returncode == 2 and "ispot search FILE" in done.stderr
@@ -175,7 +175,7 @@ def test_nothing_else_takes_a_search_file(home):
     for read in (
         lambda: uploaded_problem({"s.toml": FILE.encode()}, Wishes([])),
         lambda: Folders([str(home)]).problem(str(home / "s.toml"), Wishes([])),
-        lambda: parse_client_message(start.encode()),
+        lambda: Remote(server.url).call("POST", "/v1/sessions", body=start),
     ):
         with pytest.raises(IspotError, match="ispot search FILE"):
             read()

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -69,7 +70,8 @@ def receipt_in(folder: Path) -> Receipt | None:
     return None
 
 
-class Program(NamedTuple):
+@dataclass(frozen=True)
+class Program:
     command: Command
     folders: CallFolders
     needed: Sequence[str]

@@ -13,6 +13,8 @@ from ispot_protocol.errors import problem_error
 
 INPUT, OUTPUT, LOG = "input.json", "output.json", "log.txt"
 _LARGEST_HASHED = 2**26
+_SCRIPT = re.compile(r"[\w./][\w./-]*\.(py|sh|jl|R|js|m)")
+"""Such a word is meant for an interpreter, so it is a mistake if there is no such file."""
 
 
 class Command:
@@ -38,7 +40,7 @@ class Command:
         if Path(word).name == word and (found := shutil.which(word)):
             return str(Path(found).absolute())
         if shutil.which(beside):
-            self._named.append(beside)
+            self._named += [beside] * beside.is_relative_to(self._home)
             return str(beside)
         if os.path.isfile(beside):  # noqa: PTH113
             cure = "Make it so with chmod +x, or name its interpreter first"
@@ -57,7 +59,7 @@ class Command:
             return word
         # A bare word such as "run" may be the name of a folder by chance.
         if not (os.path.isfile(path) or ("/" in name and os.path.isdir(path))):  # noqa: PTH112, PTH113
-            if not flag and re.fullmatch(r"[\w./-]+\.(py|sh|jl|R|js|m)", word) and not self._named:
+            if _SCRIPT.fullmatch(word) and not self._named:
                 raise problem_error("command", f"there is no file {path}.")
             return word
         self._named.append(path)
