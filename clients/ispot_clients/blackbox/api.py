@@ -60,9 +60,9 @@ def search(
     from ispot_clients.blackbox.known import read_known, record_known
     from ispot_clients.blackbox.outputs import Outputs
     from ispot_clients.blackbox.phases import Search
+    from ispot_clients.blackbox.reporting import report_path
     from ispot_clients.blackbox.sittings import Sittings
     from ispot_clients.blackbox.space import is_finite, space_of
-    from ispot_clients.report.saving import report_path
 
     for name, number, least in (
         ("budget", budget, 2),

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 from ispot_clients.blackbox.journal import Answers, Evaluation, Journal
 from ispot_clients.blackbox.outputs import Outputs
+from ispot_clients.blackbox.reporting import write_report
 from ispot_clients.blackbox.session import SearchSession
 from ispot_clients.blackbox.space import Arguments, Value, listed
 from ispot_clients.deciders.decision_maker import Command, DecisionMaker, Instead
-from ispot_clients.report.saving import write_report
 from ispot_clients.session.connection import Server
 from ispot_clients.session.driver import decide
 from ispot_clients.tables.criteria import VARIABLE, bare_problem
