@@ -27,7 +27,7 @@ _FORKS.set_forkserver_preload(
         __name__,
         _WORKER,
         "ispot.web.routes",
-        "ispot_clients.blackbox.phases",
+        "ispot_clients.blackbox.surrogate.planner",
         "ispot_service.frontier.kinds.finite",
         "ispot_service.frontier.kinds.linear_quadratic",
         "ispot_service.frontier.kinds.mixed_integer",

@@ -70,11 +70,12 @@ class Summary:
     def ending(self) -> str:
         if self.result is None:
             return "This session has not ended. What is shown is its current point."
-        answered = f"{capital(counted(self.result.questions, 'question'))} answered"
+        count = self.result.questions
         if self.point.arguments:  # a search's sittings are one decision, and its text has its own caveat
             earlier = len(list(questions([each for each in self.session.history if each.earlier])))
-            return f"{answered}{f', after {earlier} in earlier sittings' * bool(earlier)}. {self.result.text}"
-        sentences = [f"{answered}.", self.result.text]
+            when = f", {earlier} of them in earlier sittings" * bool(earlier)
+            return f"{capital(counted(count + earlier, 'question'))} answered{when}. {self.result.text}"
+        sentences = [f"{capital(counted(count, 'question'))} answered.", self.result.text]
         return " ".join([*sentences, *[_LOCAL] * (self.result.optimality == "local")])
 
     @property
