@@ -1,4 +1,4 @@
-"""The course of a search: map the front, decide, search near the decision, and confirm."""
+"""The course of a search: map the front, ask, search near the choice, and confirm."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -63,7 +63,7 @@ class Search:
         second = first + round(_SECOND_SITTING * (budget - first))
         design = min(max(len(self.space) + 3, round(_DESIGN_SHARE * budget)), max(first, 2))
         if not sittings.answers and len(journal) - journal.known < design and journal.known < 2 * design:
-            with progress_bar("Mapping the front", journal, budget) as update:
+            with progress_bar("Mapping the front", journal, budget, first) as update:
                 self.caller.evaluate(planner.first_calls(design + -design % self._at_once), update)
 
         def hold(*, is_final: bool) -> tuple[Evaluation, PreferredSolution]:
@@ -96,10 +96,11 @@ class Search:
         journal, answers = self.journal, self.sittings.answers
         if journal.calls >= until:
             return True
+        questions_at = None if title or not self._is_due(until) else until
         title = title or (
             "Searching near your choice" if answers and answers.preferred else "Mapping the front"
         )
-        with progress_bar(title, journal, self.budget) as update:
+        with progress_bar(title, journal, self.budget, questions_at) as update:
             while journal.calls < until:
                 count = min(self._at_once, self.budget - journal.calls)
                 if not (batch := planner.next_calls(count, answers, self.sittings.limits)):
@@ -136,7 +137,7 @@ class Search:
                 return [_FAILED] * len(goals.signs), _FAILED
             return scores(goals.losses(evaluation.outputs)), goals.excess(evaluation.outputs, limits)
 
-        with progress_bar(title, journal, self.budget) as update:
+        with progress_bar(title, journal, self.budget, until) as update:
             evolve(
                 self.space,
                 journal,
@@ -145,6 +146,6 @@ class Search:
                 count=len(goals.signs),
                 until=until,
                 size=size,
-                batch=self.batch or size,
+                batch=self.batch or max(size, min(self.caller.at_once or 1, self.budget // _GENERATIONS)),
                 seed=self.seed,
             )

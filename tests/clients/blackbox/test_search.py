@@ -202,3 +202,11 @@ def test_bad_input_costs_no_call(how, cause):
     with pytest.raises(IspotError, match=cause):
         found(function := Counted(), **how)
     assert not function.calls
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_who_accepts_at_the_first_sitting_ends_with_nothing_dominated(seed):
+    dm = Recorded(UTILITY, rates=saying(Command.ACCEPT))
+    best = found(function := Counted(), dm=dm, budget=14, seed=seed).outputs
+    for other in (bowls(*each) for each in function.calls):
+        assert other == best or any(other[name] > best[name] for name in best)
