@@ -158,6 +158,14 @@ class Belief:
         felt, blur, band = self._felt(changes, distances, sided, self._scales[:, None])
         return _logistic((felt - band) / blur), _logistic((-felt - band) / blur)
 
+    def chances_both_ways(self, changes: Array, distances: Array) -> tuple[Array, Array]:
+        """As `chances`, for the moves and then for their reverses, at little more than the cost of one."""
+        felt, blur, band = self._felt(changes, distances, 1.0, self._scales[:, None])
+        back = felt + (1 + np.exp(self.aversions[:, -1:], dtype=np.float32)) * changes.sum(axis=0)
+        both, sharpness = np.stack([felt, back], axis=1), (1 / blur)[:, None]
+        better, worse = (_logistic((way - band[:, None]) * sharpness) for way in (both, -both))
+        return better.reshape(len(felt), -1), worse.reshape(len(felt), -1)
+
     def _resample(self) -> None:
         """Systematically, so that later work is spent on the samples that carry weight."""
         kept, counts = np.unique(self._evenly(_KEPT), return_counts=True)
@@ -188,5 +196,9 @@ class Belief:
 
 
 def _logistic(x: Array) -> Array:
-    chance: Array = 0.5 + 0.5 * np.tanh(0.5 * x)
-    return chance
+    """In place, since these arrays are the largest."""
+    x *= 0.5
+    np.tanh(x, out=x)
+    x += 1
+    x *= 0.5
+    return x

@@ -9,7 +9,7 @@ own. They let real preferences depart from those shapes, so that an answer count
 was given. The prior of the coefficients is a mixture of Gaussians, whose sizes are our own judgement.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -48,7 +48,20 @@ _TABLE, _RISES = _tabulate()
 
 
 def features(z: Array) -> Array:
-    """From (points, objectives) to (objectives, features, points)."""
+    """From (points, objectives) to (objectives, features, points). The result must not be changed."""
+    is_few = len(z) <= z.shape[1] + 1
+    return _recalled(z.astype(float, copy=False).tobytes(), z.shape[1]) if is_few else _features(z)
+
+
+@lru_cache(maxsize=64)
+def _recalled(points: bytes, count: int) -> Array:
+    """A step comes back to the current point and the best guess many times."""
+    found = _features(np.frombuffer(points).reshape(-1, count))
+    found.flags.writeable = False
+    return found
+
+
+def _features(z: Array) -> Array:
     points, count = z.shape
     place = np.fmin(np.fmax((z.T - _LOWEST) / _SPACING, 0), _POINTS - 1)
     cell = place.astype(np.intp)

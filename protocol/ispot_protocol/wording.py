@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 
 from ispot_protocol.amounts import (
     SECONDS,
@@ -61,6 +62,17 @@ def capital(text: str) -> str:
     return text if re.match(r"[^\W\d]+\d", text) else text[:1].upper() + text[1:]
 
 
+@lru_cache(maxsize=1024)
+def in_a_sentence(label: str) -> str:
+    words = (label.rstrip("?: ") or label).split(" ")
+    is_title_case = all(not word.islower() or len(word) <= 3 for word in words)
+    for place, word in enumerate(words):
+        is_common = not place or (is_title_case and words[place - 1] not in _BEFORE_A_PLACE)
+        if is_common and word[1:].islower() and word[1:2].isalpha():
+            words[place] = word.lower()
+    return " ".join(words)
+
+
 def label_of(named: ObjectiveInfo | VariableInfo | ArgumentInfo) -> str:
     return named.label or named.name.replace("_", " ")
 
@@ -99,13 +111,7 @@ class Wording:
 
     def noun(self, name: str) -> str:
         """The label inside a sentence."""
-        words = (self.label(name).rstrip("?: ") or self.label(name)).split(" ")
-        is_title_case = all(not word.islower() or len(word) <= 3 for word in words)
-        for place, word in enumerate(words):
-            is_common = not place or (is_title_case and words[place - 1] not in _BEFORE_A_PLACE)
-            if is_common and word[1:].islower() and word[1:2].isalpha():
-                words[place] = word.lower()
-        return " ".join(words)
+        return in_a_sentence(self.label(name))
 
     def unit(self, name: str) -> str:
         """Nothing where it only repeats the label, as in "jobs", or where the numbers carry it."""

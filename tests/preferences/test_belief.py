@@ -91,3 +91,12 @@ def test_forecasts_of_a_survey_are_calibrated(tmp_path):
     # No forecast can be expected to beat the one that knows each person's weights.
     assert -np.log(given).mean() < -np.log(best[8::9]).mean() + 0.15
     assert np.maximum(given, 1 - given).mean() == pytest.approx(np.mean(given > 0.5), abs=0.1)
+
+
+def test_a_move_weighed_both_ways_is_that_move_and_its_reverse():
+    belief, targets = belief_of(), np.array([[0.1, 0.6], [0.5, 0.2], [0.0, 0.9]])
+    changes, distances = belief.losses.changes(MIDDLE, targets), np.abs(targets - MIDDLE).max(axis=1)
+    one_by_one = belief.chances(np.concatenate([changes, -changes], axis=2), np.tile(distances, 2))
+    assert np.array(belief.chances_both_ways(changes, distances)) == pytest.approx(
+        np.array(one_by_one), abs=1e-3
+    )

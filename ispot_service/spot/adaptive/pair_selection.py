@@ -15,15 +15,17 @@ def pairs_by_worth(now: Situation) -> Iterator[tuple[ParetoPoint, ParetoPoint, f
     """For what the answer tells, less what makes it hard: slight differences, and many at once."""
     swaps = _swaps(now) if now.state.by_choices else ()
     points = _distinct(now, [*now.information.leaders(tuning.MOST_PAIRED), *swaps])
-    if len(points) < 2:
+    z = now.front.z(np.reshape([point.values for point in points], (-1, now.front.count)))
+    is_felt = np.abs(z[:, None] - z).max(axis=2) > (0 if now.front.is_discrete else tuning.FELT)
+    first, second = np.nonzero(np.triu(is_felt))
+    if not len(first):
         return
-    z = now.front.z(np.array([point.values for point in points]))
-    first, second = np.nonzero(~np.eye(len(points), dtype=bool))
-    moves = np.abs(z[second] - z[first])
-    distances, levels = moves.max(axis=1), now.belief.losses.changes(z[0], z)
+    distances, levels = np.abs(z[second] - z[first]).max(axis=1), now.belief.losses.changes(z[0], z)
     worths = now.information.worth_of(
-        *now.belief.chances(levels[..., second] - levels[..., first], distances)
+        *now.belief.chances_both_ways(levels[..., second] - levels[..., first], distances)
     )
+    first, second, distances = np.append(first, second), np.append(second, first), np.tile(distances, 2)
+    moves = np.abs(z[second] - z[first])
     changing = (moves > np.maximum(tuning.FELT, tuning.MINOR * distances)[:, None]).sum(axis=1)
     worths /= 1 + tuning.BURDEN * np.maximum(changing - tuning.EASILY_WEIGHED, 0)
     worths *= np.minimum(distances / tuning.PLAINLY_FELT, 1) ** 2
@@ -31,8 +33,7 @@ def pairs_by_worth(now: Situation) -> Iterator[tuple[ParetoPoint, ParetoPoint, f
     for index in np.argsort(-worths).tolist():
         first_point, second_point = points[first[index]], points[second[index]]
         sides = first_point.values, second_point.values
-        is_felt = now.front.is_discrete or now.distance(*sides) > tuning.FELT
-        if is_felt and not now.was_just_asked(*sides) and len(now.meetings(*sides)) < tuning.MOST_REFUSALS:
+        if not now.was_just_asked(*sides) and len(now.meetings(*sides)) < tuning.MOST_REFUSALS:
             yield first_point, second_point, float(worths[index])
 
 

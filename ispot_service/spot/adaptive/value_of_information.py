@@ -39,6 +39,7 @@ class ValueOfInformation:
         """`near` is the best guess and its rivals. The pool starts with the current point."""
         front, self._primary, self._asked = turn.front, turn.state.primary, turn.state.evidence.rates
         self._front, self._belief, self.points, self._here = front, belief, near + pool, len(near)
+        self.near = near
         self._pays_in_money = turn.pays_in_money
         self._z = front.z(np.array([point.values for point in self.points]))
         self.gains = belief.losses.gains(self._z[0], self._z)
