@@ -74,7 +74,8 @@ def _zeros(model: Model, divisors: Compiled, feasible: list[Array]) -> Iterator[
     u, weights = kind.sym("u", model.size), kind.sym("weights", len(sizes))
     parts = [stack(model.divisors, model.x), stack(model.g_parts, model.x)]
     d, g = ca.Function("parts", [model.x], parts).call([u * scaling.variables], True, False)
-    solver = IpoptSolver(Nlp(u, weights, ca.dot(weights, d) ** 2, [g / ca.DM(scaling.rows)], convex=False))
+    # One weight is not zero. Squaring the sum would do as well, but for its dense Hessian.
+    solver = IpoptSolver(Nlp(u, weights, ca.sumsqr(weights * d), [g / ca.DM(scaling.rows)], convex=False))
     for row in np.argsort(values.min(axis=0) / sizes)[:_MOST_DIVISORS].tolist():
         start = feasible[int(np.nan_to_num(values[:, row], posinf=0.0).argmax())]
         instance = Instance(
