@@ -21,6 +21,58 @@ def dispatch(rows, *, linear=False):
     }
 
 
+def regions(rows, count=12):
+    """Dispatch with a demand in each region, a shared water limit, a cubic emission and three objectives."""
+    rng, names = np.random.default_rng(rows), [f"Region {k}" for k in range(count)]
+    ranges = {"pmax": (50, 120), "b": (10, 20), "c": (0.04, 0.12), "e": (1e-5, 9e-5), "water": (0.5, 2)}
+    units = {name: rng.uniform(low, high, rows).tolist() for name, (low, high) in ranges.items()}
+    demand = (rng.uniform(35, 55, count) * rows / count).tolist()
+    return {
+        "name": f"regions-{rows}",
+        "tables": {
+            "units": units | {"region": [names[k % count] for k in range(rows)]},
+            "regions": {"name": names, "demand": demand},
+        },
+        "variables": {"p": {"over": "units", "lower": 5, "upper": "units.pmax"}},
+        "objectives": {
+            "cost": {"minimize": "sum(units.b*p + units.c*p^2)"},
+            "emission": {"minimize": "sum(units.e*p^3)"},
+            "strain": {"minimize": "sum(exp(3*p/units.pmax))"},
+        },
+        "constraints": {
+            "demand": "sum(p, by=units.region) >= regions.demand",
+            "water": f"units.water @ p <= {1.2 * sum(demand)}",
+        },
+    }
+
+
+def plants(rows):
+    """Blocks of three variables and a row. Overtime is linear, as is all of the emission."""
+    rng = np.random.default_rng(rows)
+    ranges = {"hours": (300, 520), "a": (43, 60), "b": (66, 81), "wear": (0.04, 0.08), "grid": (0.1, 0.7)}
+    return {
+        "name": f"plants-{rows}",
+        "tables": {"plants": {name: rng.uniform(*ends, rows).tolist() for name, ends in ranges.items()}},
+        "variables": {
+            "pipe": {"over": "plants", "lower": 0},
+            "sheet": {"over": "plants", "lower": 0},
+            "overtime": {"over": "plants", "lower": 0, "upper": "0.2*plants.hours"},
+        },
+        "objectives": {
+            "cost": {
+                "minimize": "sum(plants.a*pipe + plants.b*sheet + 9*overtime"
+                " + plants.wear*((pipe + sheet)^2 + 0.2*pipe^2))"
+            },
+            "emission": {"minimize": "sum(plants.grid*(0.8*pipe + 1.1*sheet))"},
+        },
+        "constraints": {
+            "labour": "1.5*pipe + 2*sheet <= plants.hours + overtime",
+            "pipes": f"sum(pipe) >= {104 * rows}",
+            "sheets": f"sum(sheet) >= {86 * rows}",
+        },
+    }
+
+
 def transport(plants, customers):
     """Ship from each plant to each customer, at least cost, CO2 and risk."""
     rng, names = np.random.default_rng([plants, customers]), [f"from{k}" for k in range(plants)]

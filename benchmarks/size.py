@@ -5,16 +5,19 @@ import re
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import casadi as ca
 import numpy as np
 
 from benchmarks.common import QUIET, median_seconds, print_table
-from benchmarks.models import dispatch
+from benchmarks.models import dispatch, plants, regions
 from benchmarks.speed import Timed
 from ispot_clients import decide_async
-from ispot_protocol import Problem
+from ispot_protocol import Options, Problem
 from ispot_protocol.language.formula import parse
+from ispot_service.frontier.factory import front_of
+from ispot_service.solvers.backends import nonlinear_programs
 from tests.support.servers import Server
 
 
@@ -53,8 +56,17 @@ def session(rows):
         asyncio.run(decide_async(Problem.model_validate(document), dm, server=server.url))
         memory = sum(peak_megabytes(process.pid) for process in (server.process, *server.workers()))
     first = dm.first_question - began
-    times = (f"{took:.2f} s ({took / yardstick:.1f})" for took in (first, max(waits)))
+    times = (f"{took:.2f} s ({took / yardstick:.2f})" for took in (first, max(waits)))
     return [f"{rows:,}", f"{yardstick:.2f} s", *times, f"{memory:.0f} MB"]
+
+
+def shape(document):
+    """The time to map a front, with decomposition and without."""
+    problem, times = Problem.model_validate(document), []
+    for least in (0, np.inf):
+        with mock.patch.object(nonlinear_programs, "LEAST_SIZE_TO_DECOMPOSE", least):
+            times.append(median_seconds(lambda: front_of(problem, Options()), 1 if least else 3))
+    return [document["name"], *(f"{took:.2f} s" for took in times), f"{times[1] / times[0]:.1f}"]
 
 
 def main():
@@ -65,6 +77,8 @@ def main():
         "Slowest later one (ratio)",
         "Peak memory, server and worker",
     ]
-    print_table("Size", headers, map(session, (1000, 10_000, 100_000)))
+    print_table("Size", headers, map(session, (2000, 20_000, 200_000)))
+    headers = ["Model", "By decomposition", "By IPOPT", "Ratio"]
+    print_table("Mapping the front", headers, map(shape, (dispatch(6000), regions(6000), plants(2000))))
     flat = " + ".join(f"{k}*x" for k in range(50_000))
     print(f"\nA flat sum of 50,000 terms parses in {median_seconds(lambda: parse(flat), 3):.2f} s.")

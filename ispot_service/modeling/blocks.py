@@ -1,9 +1,13 @@
 """Block-angular structure: which variables belong together, and which constraints tie the blocks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
+from weakref import WeakKeyDictionary
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -13,6 +17,8 @@ from ispot_service.modeling.model import Model
 from ispot_service.modeling.symbolic import positions, stack
 
 MOST_COUPLING_ROWS = 500
+_LARGEST_SMALL_BLOCK = 40
+"""In variables and rows. Blocks are inverted as dense matrices, so larger ones suit a sparse solver."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,26 @@ class Blocks:
     def count(self) -> int:
         return int(self.of_variable.max()) + 1
 
+    @property
+    def coupling_count(self) -> int:
+        return int(np.count_nonzero(self.of_row < 0))
+
+    @property
+    def sizes(self) -> Indices:
+        """The variables and rows in each block."""
+        return np.bincount(np.append(self.of_variable, self.of_row[self.of_row >= 0]))
+
+    def extended(self, variables: int, rows: int) -> "Blocks":
+        """To so many in all: each further variable is a block, and each further row couples."""
+        return Blocks(
+            np.append(self.of_variable, self.count + np.arange(variables - len(self.of_variable))),
+            np.append(self.of_row, np.full(rows - len(self.of_row), -1)),
+        )
+
+
+_FOUND: WeakKeyDictionary[Model, Blocks | None] = WeakKeyDictionary()
+"""A model's programs share one search."""
+
 
 def _components(size: int, firsts: Indices, seconds: Indices) -> Indices:
     graph = sparse.coo_array((np.ones(len(firsts)), (firsts, seconds)), shape=(size, size))
@@ -34,40 +60,71 @@ def _components(size: int, firsts: Indices, seconds: Indices) -> Indices:
     return labels
 
 
-def find_blocks(model: Model) -> Blocks:
-    """Variables that meet in a nonlinear term always share a block, and so do those of a local constraint."""
-    everything = stack([*model.g_parts, model.f], model.x)
-    mixture = ca.dot(type(model.x).sym("weights", everything.numel()), everything)
-    atoms = _components(model.size, *positions(ca.hessian(mixture, model.x)[0]))
-    if not atoms.any():
-        raise IspotError("not_separable", _nonlinear_tie(model))
-    rows, columns = model.slope_positions
-    rows, columns = rows[rows < model.row_count], atoms[columns[rows < model.row_count]]
-    count = int(atoms.max()) + 1
+class _Structure:
+    """Variables that meet in a nonlinear term form an atom, which no choice of coupling rows can split."""
 
-    def joined_by(is_local: np.ndarray) -> Blocks:
-        kept = is_local[rows]
-        labels = _components(count + model.row_count, columns[kept], count + rows[kept])
+    def __init__(self, model: Model) -> None:
+        everything = stack([*model.g_parts, model.f], model.x)
+        mixture = ca.dot(type(model.x).sym("weights", everything.numel()), everything)
+        products = ca.jacobian_sparsity(ca.gradient(mixture, model.x), model.x)
+        self.atoms = _components(model.size, *np.array(products.get_triplet(), dtype=np.intp))
+        self._count, self._row_count = int(self.atoms.max()) + 1, model.row_count
+        rows, columns = model.slope_positions
+        self.rows, self._columns = rows[rows < model.row_count], self.atoms[columns[rows < model.row_count]]
+
+    def joined_by(self, is_local: NDArray[np.bool_]) -> Blocks:
+        kept, count = is_local[self.rows], self._count
+        labels = _components(count + self._row_count, self._columns[kept], count + self.rows[kept])
         of_row = np.where(is_local & (labels[count:] <= labels[:count].max()), labels[count:], -1)
-        return Blocks(labels[:count][atoms], of_row)
+        return Blocks(labels[:count][self.atoms], of_row)
 
+    def splits(self) -> Iterator[Blocks]:
+        """With ever more of the widest rows as the coupling ones."""
+        pairs = np.unique(self.rows * self._count + self._columns)
+        widths = np.bincount(pairs // self._count, minlength=self._row_count)
+        return (self.joined_by(widths <= most) for most in np.unique(np.append(widths, 1))[::-1])
+
+
+def small_blocks(model: Model) -> Blocks | None:
+    """The split whose Newton systems are cheapest to solve, if one has small blocks and few coupling rows."""
+    if model not in _FOUND:
+        fitting = (
+            split
+            for split in takewhile(_has_few_prices, _Structure(model).splits())
+            if split.sizes.max() <= _LARGEST_SMALL_BLOCK
+        )
+        _FOUND[model] = min(fitting, key=_operations, default=None)
+    return _FOUND[model]
+
+
+def _has_few_prices(blocks: Blocks) -> bool:
+    return blocks.coupling_count <= MOST_COUPLING_ROWS
+
+
+def _operations(blocks: Blocks) -> int:
+    return int((blocks.sizes**3).sum()) + blocks.coupling_count**3
+
+
+def find_blocks(model: Model) -> Blocks:
+    """For the solver decomp, which heeds the problem's `coupling`, and must say why it refuses a model."""
+    structure = _Structure(model)
+    if not structure.atoms.any():
+        raise IspotError("not_separable", _nonlinear_tie(model))
     names = np.repeat(
         np.array([each.name for each in model.constraints], dtype=object),
         [each.size for each in model.constraints],
     )
     if model.problem.coupling is not None:
         is_local = np.array([name not in model.problem.coupling for name in names], dtype=bool)
-        blocks = joined_by(is_local)
+        blocks, rows = structure.joined_by(is_local), structure.rows
         if blocks.count == 1:
             widest = model.row_name(int(np.bincount(rows[is_local[rows]]).argmax())) or "an abs, min or max"
             raise IspotError(
                 "not_separable", f"coupling: the blocks are still tied, most of all by {widest}. Name it too."
             )
     else:
-        widths = np.bincount(np.unique(np.stack([rows, columns]), axis=1)[0], minlength=model.row_count)
-        splits = [joined_by(widths <= most) for most in np.unique([1, *widths])[::-1]]
-        blocks = min((split for split in splits if split.count > 1), key=_effort)
-    if np.count_nonzero(blocks.of_row < 0) > MOST_COUPLING_ROWS:
+        blocks = min((split for split in structure.splits() if split.count > 1), key=_effort)
+    if not _has_few_prices(blocks):
         tying = some(dict.fromkeys(name or "an abs, min or max" for name in names[blocks.of_row < 0]))
         raise IspotError(
             "not_separable", f"constraints: more than {MOST_COUPLING_ROWS} rows tie the blocks, in {tying}."
@@ -77,8 +134,7 @@ def find_blocks(model: Model) -> Blocks:
 
 def _effort(blocks: Blocks) -> float:
     """Few prices are wanted first, then small blocks."""
-    coupling = np.count_nonzero(blocks.of_row < 0)
-    return float(4 * coupling + np.bincount(blocks.of_variable).max())
+    return float(4 * blocks.coupling_count + np.bincount(blocks.of_variable).max())
 
 
 def _nonlinear_tie(model: Model) -> str:

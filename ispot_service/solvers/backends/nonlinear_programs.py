@@ -16,6 +16,9 @@ from ispot_service.preferences.proxy import LEAST_SLOPE, Proxy
 from ispot_service.solvers.backends.ipopt import IpoptSolver
 from ispot_service.solvers.interface import Instance, Nlp, Outcome, Solution, Solver
 
+LEAST_SIZE_TO_DECOMPOSE = 1000
+"""With fewer variables, IPOPT is quick enough."""
+
 
 class _Program:
     def __init__(self, model: Model, extra_variables: int, extra_parameters: int) -> None:
@@ -39,7 +42,7 @@ class _Program:
 
     def _build(self, cost: Expr, objective_rows: Expr, options: Options) -> Solver:
         nlp = Nlp(self._u, self._p, cost, [*self._g, objective_rows], self.model.convex, self.model.has_roots)
-        # The other two are imported only when named: they need SciPy, which is slow to load.
+        # The others are imported only when used: they need SciPy, which is slow to load.
         if options.solver == "grg":
             from ispot_service.solvers.grg.solver import GrgSolver
 
@@ -49,6 +52,12 @@ class _Program:
             from ispot_service.solvers.decomp.prices import DecompSolver
 
             return DecompSolver(nlp, find_blocks(self.model))
+        if self.model.convex and self.model.size >= LEAST_SIZE_TO_DECOMPOSE:
+            from ispot_service.modeling.blocks import small_blocks
+            from ispot_service.solvers.decomp.separable import SeparableSolver
+
+            if blocks := small_blocks(self.model):
+                return SeparableSolver(nlp, blocks, fallback=IpoptSolver(nlp))
         return IpoptSolver(nlp)
 
     def _use(self, scaling: Scaling) -> None:

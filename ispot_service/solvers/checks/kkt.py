@@ -59,9 +59,9 @@ class KktCheck:
         """Of an x within its bounds, its duals, and an instance's `numbers`. `judged` reads the result."""
         self._compiled = Compiled(self.residuals)
 
-    def __call__(self, instance: Instance, x: Array, duals: Array) -> Outcome:
+    def __call__(self, instance: Instance, x: Array, duals: Array, tolerance: float = OPTIMALITY) -> Outcome:
         x = np.minimum(np.maximum(x, instance.lower), instance.upper)
-        return judged(x, duals, self._compiled(x, duals, *instance.numbers)[0])
+        return judged(x, duals, self._compiled(x, duals, *instance.numbers)[0], tolerance)
 
     @cached_property
     def _second_derivatives(self) -> Compiled:

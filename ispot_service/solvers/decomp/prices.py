@@ -26,15 +26,12 @@ _MOST_PRICE_MOVES = 40
 
 class DecompSolver:
     def __init__(self, nlp: Nlp, blocks: Blocks) -> None:
-        """Variables past those of `blocks` are a block each, and rows past its rows are coupling."""
-        extra = nlp.x.numel() - len(blocks.of_variable)
-        of_variable = np.append(blocks.of_variable, blocks.count + np.arange(extra))
-        of_row = np.append(blocks.of_row, np.full(nlp.g.numel() - len(blocks.of_row), -1))
+        whole = blocks.extended(nlp.x.numel(), nlp.g.numel())
         self._block_count = blocks.count
         self._check = KktCheck(nlp)
         self._layout = Layout(
-            of_variable,
-            of_row,
+            whole.of_variable,
+            whole.of_row,
             positions(nlp.jacobian),
             positions(nlp.hessian),
             Compiled.of([nlp.x, nlp.p], [ca.densify(nlp.cost), nlp.g, nlp.gradient, nlp.jacobian]),
