@@ -11,6 +11,7 @@ import numpy as np
 from ispot_service.arrays import Array
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.symbolic import stack
+from ispot_service.solvers.backends.listed_values import ListedValues, choices_of
 
 _SETTINGS = {
     "misc/catchctrlc": False,
@@ -37,6 +38,7 @@ class Graph:
             for k in range(min(function.n_instructions(), most_steps))
         ]
         self.is_complete = len(self.steps) == function.n_instructions()
+        self.choices = choices_of(model)
 
     @property
     def is_supported(self) -> bool:
@@ -115,7 +117,11 @@ class ScipModel:
             for least, most, is_integer in limits
         ]
         inputs = [size * each for size, each in zip(sizes.tolist(), self._u, strict=True)]
-        values = graph.evaluate(inputs, lambda code, parts: known[code](*parts))
+        listed = ListedValues(self.scip, graph.choices, self._u)
+        values = graph.evaluate(
+            inputs,
+            lambda code, parts: known[code](*(parts if _is_linear(code, parts) else map(listed, parts))),
+        )
         count = len(graph.model.names)
         self._objectives, self._rows = (
             values[:count],
@@ -164,6 +170,14 @@ class ScipModel:
         if scip.getNSols():
             x = np.clip(np.array([scip.getBestSol()[each] for each in self._u]) * self._sizes, *self._bounds)
         return x, bound if abs(bound) < 1e19 and scip.getStatus() != "inforunbd" else -math.inf
+
+
+def _is_linear(code: int, parts: list[Any]) -> bool:
+    if code == ca.OP_MUL:
+        return any(isinstance(part, float) for part in parts)
+    if code == ca.OP_DIV:
+        return isinstance(parts[1], float)
+    return code in (ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE)
 
 
 def _finite(limit: float) -> float | None:
