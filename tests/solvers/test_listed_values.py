@@ -13,7 +13,7 @@ def listed(values):
     """The binaries, the value that they choose, and their count."""
     names = [f"b{k}" for k in range(len(values))]
     chosen = " + ".join(f"({value})*{name}" for value, name in zip(values, names, strict=True))
-    return dict.fromkeys(names, {"type": "binary"}), f"({chosen})", f"({' + '.join(names)})"
+    return {name: {"type": "binary"} for name in names}, f"({chosen})", f"({' + '.join(names)})"
 
 
 def test_a_concrete_beam_has_a_proven_ideal():

@@ -173,6 +173,11 @@ class ScipModel:
 
 
 def _is_linear(code: int, parts: list[Any]) -> bool:
+    """Whether a step's result is linear in the variables."""
+    from pyscipopt.scip import GenExpr
+
+    if any(isinstance(part, GenExpr) for part in parts):
+        return False
     if code == ca.OP_MUL:
         return any(isinstance(part, float) for part in parts)
     if code == ca.OP_DIV:
