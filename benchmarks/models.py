@@ -107,6 +107,41 @@ def network(size):
     }
 
 
+def production(size):
+    """About so many variables: 25 products made on a shared line, or bought in, and stored between weeks."""
+    rng, count = np.random.default_rng(size), size // 75
+    goods, weeks = [f"Product {k}" for k in range(25)], [f"Week {k}" for k in range(count)]
+
+    def draws(low, high, rows):
+        return rng.uniform(low, high, rows).round(2).tolist()
+
+    def matrix(low, high):
+        return {"week": weeks} | {each: draws(low, high, count) for each in goods}
+
+    over = ["goods", "weeks"]
+    return {
+        "name": f"production-{size}",
+        "tables": {
+            "goods": {"name": goods, "hours": draws(0.5, 2, 25), "room": draws(1, 3, 25)},
+            "weeks": {"name": weeks, "hours": draws(1000, 2000, count)},
+            "demand": matrix(10, 100),
+            "price": matrix(2, 8),
+            "exhaust": matrix(1, 5),
+        },
+        "variables": {name: {"over": over, "lower": 0} for name in ("make", "buy", "stock")},
+        "objectives": {
+            "cost": {"minimize": "sum(price*make) + 9*sum(buy) + 0.2*sum(stock)"},
+            "co2": {"minimize": "sum(exhaust*make) + 3*sum(buy)"},
+            "dependence": {"minimize": "sum(goods.room*buy) + 0.1*sum(goods.room*stock)"},
+        },
+        "constraints": {
+            "balance": "stock == prev(stock, 0, over=weeks) + make + buy - demand",
+            "line": "sum(goods.hours*make, over=goods) <= weeks.hours",
+            "store": "sum(goods.room*stock, over=goods) <= 3000",
+        },
+    }
+
+
 def in_binaries(name, sense, worths, rows, relation, limits):
     return {
         "name": name,

@@ -52,7 +52,7 @@ def front_of(
     if not isinstance(program, WeightedProgram):
         from ispot_service.frontier.kinds.linear_quadratic import LinearQuadraticFront
 
-        front = LinearQuadraticFront(program, payoff, options)
+        front = LinearQuadraticFront(program, payoff, options, thoroughly=ranges_only)
     elif model.convex:
         front = ConvexFront(program, payoff, options)
     else:

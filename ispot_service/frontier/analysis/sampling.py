@@ -71,6 +71,15 @@ def sample_front(front: SampledFront) -> None:
     rebalance(front)
 
 
+def sample_centre(front: SampledFront) -> bool:
+    """Find only a central point, and say whether it bears out the scale that the corners set."""
+    proxy = balance(front.count)
+    front.absorb(list(filter(None, [front.descend(proxy, front.sampled_best(proxy), roughly=True)])))
+    front.balanced = front.sampled_best(proxy)
+    has_a_knee = (front.z(front.balanced.values) < _DWARFED).any()
+    return not (has_a_knee or (front.z(front.nadir) > _OUTGROWN).any())
+
+
 def rebalance(front: SampledFront) -> None:
     proxy = balance(front.count)
     front.absorb(list(filter(None, [front.best_for(proxy, front.sampled_best(proxy))])))

@@ -11,6 +11,7 @@ import numpy as np
 
 from ispot_protocol.options import Options
 from ispot_service.arrays import Array
+from ispot_service.frontier.analysis import sampling
 from ispot_service.frontier.analysis.payoff import Payoff
 from ispot_service.frontier.kinds.continuous import ContinuousFront
 from ispot_service.frontier.points import ParetoPoint
@@ -25,11 +26,20 @@ _FEW_VARIABLES = 300
 """With more, the vertices lie so close that one of them serves as well as the exact optimum."""
 _CLOSE, _ROUGH = (1e-6, 0.005), (1e-7, 0.3)
 """What such a vertex may lose: this much, or this share of the gain over the origin."""
+_LARGE = 5000
+"""With more variables, a map of the front would keep the DM waiting for the first question."""
+_ESTIMATED = (
+    "The worst values are estimates, since the model is large. A range widens when a point lies beyond it."
+)
 
 
 class LinearQuadraticFront(ContinuousFront):
-    def __init__(self, program: Program, payoff: Payoff, options: Options) -> None:
+    def __init__(self, program: Program, payoff: Payoff, options: Options, *, thoroughly: bool) -> None:
+        """A large linear front is mapped only if it is wanted `thoroughly`, or its corners mislead."""
         super().__init__(program, payoff, options)
+        # Objectives that agree at the corners may yet conflict between them.
+        is_plain = max(self.model.degrees) <= 1 and len(self.conflicting) == self.count
+        self._is_mapped = thoroughly or self.model.size <= _LARGE or not is_plain
         self._is_fine = self.model.size > _FEW_VARIABLES or max(self.model.degrees) > 1
         self._found: list[ParetoPoint] = []
         if max(self.model.degrees) <= 1:
@@ -43,6 +53,15 @@ class LinearQuadraticFront(ContinuousFront):
     @property
     def sampling_budget(self) -> int:
         return (120_000 if max(self.model.degrees) <= 1 else 8000) // self.model.size
+
+    @property
+    def warnings(self) -> list[str]:
+        return super().warnings + ([] if self._is_mapped or self.count == 2 else [_ESTIMATED])
+
+    def sample_front(self) -> None:
+        self._is_mapped = self._is_mapped or not sampling.sample_centre(self)
+        if self._is_mapped:
+            super().sample_front()
 
     def explore(self, proxy: Proxy) -> list[ParetoPoint]:
         return list(

@@ -74,20 +74,20 @@ class _Simplex:
     def limit_columns(self, lower: Array, upper: Array) -> None:
         self.highs.changeColsBounds(len(lower), self._all_columns, lower / self._units, upper / self._units)
 
-    def minimise(self, costs: Array, *, is_far: bool = False) -> tuple[Array, Array, float] | None:
+    def minimise(self, costs: Array, *, afresh: bool = False) -> tuple[Array, Array, float] | None:
         """The optimum, its duals, and the cost of a usual step; None if HiGHS finds none."""
         unit = typical(costs * self._units)
         self.highs.changeColsCost(len(costs), self._all_columns, costs * self._units / unit)
-        if not (len(costs) > _LARGE and self._solves_soon(is_far=is_far)) and run(self.highs) != _OPTIMAL:
+        if not (len(costs) > _LARGE and self._solves_soon(afresh=afresh)) and run(self.highs) != _OPTIMAL:
             return None
         found = self.highs.getSolution()
         x = without_roundoff(np.array(found.col_value) * self._units, self._model, self._units)
         return x, -np.array(found.row_dual) * unit / self._row_units, unit
 
-    def _solves_soon(self, *, is_far: bool) -> bool:
+    def _solves_soon(self, *, afresh: bool) -> bool:
         """From a far basis, a large model can take a hundred times as long as from none. So it is timed."""
         highs = self.highs
-        if self._cold_seconds and not is_far:
+        if self._cold_seconds and not afresh:
             highs.setOptionValue("time_limit", highs.getRunTime() + _PATIENCE * self._cold_seconds)
             status = run(highs)
             highs.setOptionValue("time_limit", np.inf)
@@ -96,7 +96,7 @@ class _Simplex:
         highs.clearSolver()
         highs.setOptionValue("presolve", "on")
         began, status = highs.getRunTime(), run(highs)
-        self._cold_seconds = highs.getRunTime() - began
+        self._cold_seconds = max(self._cold_seconds, highs.getRunTime() - began)
         highs.setOptionValue("presolve", "off")
         return bool(status == _OPTIMAL)
 
@@ -159,7 +159,8 @@ class LinearProgram:
         lower, upper, g_lower, g_upper = model.lower, model.upper, matrices.lower, matrices.upper
         try:
             for j in np.roll(np.arange(len(model.names)), -first).tolist():
-                found = simplex.minimise(matrices.costs[j], is_far=j == first)
+                # Among ties most columns are fixed. Presolve removes those, which a warm start cannot.
+                found = simplex.minimise(matrices.costs[j], afresh=True)
                 if found is None:
                     self._refuse_if_unbounded(j)
                     return None

@@ -8,9 +8,12 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from benchmarks.models import mean_variance, transport
+from ispot_clients import decide
 from ispot_protocol import Options
 from ispot_protocol.problem import checked_problem
+from ispot_service import InProcess
 from ispot_service.frontier.factory import front_of
+from ispot_service.frontier.kinds import linear_quadratic
 from ispot_service.preferences.proxy import Proxy
 from ispot_service.solvers.backends import highs
 from ispot_service.solvers.backends.nonlinear_programs import WeightedProgram
@@ -23,6 +26,15 @@ from tests.support.published import published
 @pytest.fixture
 def no_general_solver(monkeypatch):
     monkeypatch.delattr(WeightedProgram, "solve")
+
+
+@pytest.fixture(params=[False, True], ids=["small", "large"])
+def is_large(request, monkeypatch):
+    """A small model takes the paths of a large one."""
+    if request.param:
+        monkeypatch.setattr(linear_quadratic, "_LARGE", 0)
+        monkeypatch.setattr(highs, "_LARGE", 0)
+    return request.param
 
 
 def test_vertices_are_exact(no_general_solver):
@@ -42,9 +54,12 @@ def test_a_proxys_optimum_on_a_face(seed, no_general_solver):
     assert found.values == pytest.approx(2 * centre, abs=1e-7)
 
 
-def test_every_point_of_a_transport_plan_is_feasible_and_pareto_optimal(no_general_solver):
+def test_every_point_of_a_transport_plan_is_feasible_and_pareto_optimal(is_large, no_general_solver):
     document, dm = transport(6, 60), Recorded(kind="human")
-    play(checked_problem(document), dm)
+    decide(checked_problem(document), dm, server=InProcess())
+    (started,) = dm.of("session_started")
+    assert any("estimates" in each for each in started.warnings) == is_large
+    assert 3 < len(started.front) < 8 if is_large else len(started.front) > 20
     table, plants = document["tables"]["to"], list(document["variables"])
     costs = np.array(
         [np.concatenate([table[f"{kind}_{p}"] for p in plants]) for kind in document["objectives"]]
@@ -59,6 +74,36 @@ def test_every_point_of_a_transport_plan_is_feasible_and_pareto_optimal(no_gener
         caps = np.append(capacity, costs @ x + 1e-7)
         best = linprog(costs.sum(axis=0), np.vstack([supply, costs]), caps, demand, table["demand"])
         assert best.fun == pytest.approx(sum(point.objectives.values()), rel=1e-7)
+
+
+def test_two_objectives_have_exact_ranges_whatever_the_ties(is_large, no_general_solver):
+    rules = {"steep": "3*x + y >= 6", "flat": "x + 3*y >= 6"}
+    front = front_of(problem(hard.box("x y", 0, 50), {"a": "x", "b": "y"}, rules), Options())
+    assert (front.ideal.tolist(), front.nadir.tolist(), front.warnings) == ([0, 0], [6, 6], [])
+    assert front.balanced.values == pytest.approx([1.5, 1.5])
+
+
+def test_a_penalty_does_not_set_the_scale(is_large):
+    objectives = {"cost": "x + 1e6*short", "waste": "20 - x - 0.1*y"}
+    document = problem(hard.box("x y short", 0, 10), objectives, {"c": "y <= short"})
+    assert front_of(document, Options()).span[0] < 100
+
+
+def test_a_conflict_that_the_corners_hide_is_found(is_large):
+    """The third objective is zero at each corner, and 1 where the others are best together."""
+    objectives = {"a": "x", "b": "y", "c": "z"}
+    document = problem(
+        hard.box("x y z", 0, 4), objectives, {"c": "x + y + 2*z >= 4", "d": "z <= x", "e": "z <= y"}
+    )
+    assert front_of(document, Options()).conflicting == [0, 1, 2]
+
+
+def test_a_check_searches_for_the_worst_values_at_any_size(is_large):
+    """No corner is worse than 1 in anything, but (0.1, 0.1, 1.5) is Pareto optimal too."""
+    objectives = {"a": "y + z + 0.1*w", "b": "x + z + 0.1*w", "c": "x + y + 1.5*w"}
+    document = problem(hard.box("x y z w", 0, 1), objectives, {"c": "x + y + z + w == 1"})
+    front = front_of(document, Options(), ranges_only=True)
+    assert (front.nadir.tolist(), front.warnings) == (pytest.approx([1, 1, 1.5]), [])
 
 
 def test_a_dense_portfolio(no_general_solver):
