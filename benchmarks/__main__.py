@@ -11,6 +11,7 @@ NAMES = [
     "language",
     "imports",
     "discrete",
+    "ahead",
     "regret",
     "people",
     "confidence",

@@ -96,7 +96,7 @@ async def _view(request: web.Request, header: Header) -> web.Response:
         return web.Response(status=204)
 
     async def rendered() -> bytes:
-        head = await sessions.head(header)
+        sessions.expect(header, head := await sessions.head(header))
         started, point, last = await sessions.recap(header, "", head)
         why = (
             await sessions.sensitivity(header)

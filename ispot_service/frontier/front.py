@@ -17,6 +17,7 @@ from ispot_protocol.messages import ObjectiveInfo, Point, Values, VariableInfo
 from ispot_protocol.problem import Problem
 from ispot_service.arrays import Array
 from ispot_service.frontier.active_constraint import ActiveConstraint
+from ispot_service.frontier.findings import Findings
 from ispot_service.frontier.listing import Listing
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.preferences.proxy import Proxy
@@ -57,6 +58,8 @@ class Front(ABC):
     """If so, all those rows."""
     fault: IspotError | None = None
     """Why no new session may start on it."""
+    findings: Findings | None = None
+    """Set anew for each job, and shared by its views."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -176,6 +179,11 @@ class Front(ABC):
     def is_slow(self) -> bool:
         """Whether a point takes seconds to find."""
         return self.size > _SLOW_SIZE
+
+    @property
+    def may_be_slow(self) -> bool:
+        """Whether some steps may take seconds, although most are quick."""
+        return self.is_slow
 
     @property
     def landmarks(self) -> list[ParetoPoint]:

@@ -17,6 +17,7 @@ from ispot_service.server.middleware import add_safe_headers, guard
 from ispot_service.server.settings import Settings
 from ispot_service.server.telemetry import log
 from ispot_service.server.websocket import serve_socket
+from ispot_service.sessions.ahead import ThinkAhead
 from ispot_service.sessions.committees import Committees
 from ispot_service.sessions.service import Sessions
 from ispot_service.sessions.store.database import DEADLINE_SECONDS
@@ -42,8 +43,13 @@ async def serving(
         store = Store(settings.store)
         stack.push_async_callback(store.close)
         await store.open()
-        hub = Hub(settings, Sessions(store, pool, settings.max_sessions, settings.max_session_mb), most)
+        ahead = ThinkAhead(pool, store, settings.think_ahead)
+        hub = Hub(
+            settings, Sessions(store, pool, settings.max_sessions, settings.max_session_mb, ahead), most
+        )
         hub.metrics.busy_workers.set_function(lambda: pool.busy)
+        hub.metrics.guesses.set_function(lambda: ahead.unfinished)
+        ahead.on_use = hub.metrics.guesses_used.inc
         app = _application(hub, Gate(settings, operator_key), pool)
         app[committees.COMMITTEES] = Committees(hub.sessions)
         app.add_routes(more_routes)
@@ -52,6 +58,7 @@ async def serving(
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
         stack.push_async_callback(_drain, hub, pool)
+        stack.callback(ahead.stop)
         for call in (hub.keep_dismissing_losers(), hub.keep_expiring()):
             stack.callback(asyncio.create_task(call).cancel)
         assert runner.server

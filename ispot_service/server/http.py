@@ -63,7 +63,9 @@ async def create(request: web.Request) -> web.Response:
         opening = await sessions.read(await body_of(request), caller, may_start=True)
         if not isinstance(opening, Opening):
             raise IspotError("invalid_message", "This route takes start_session.")
-        return (await sessions.start(opening, caller, ignore_progress))[1]
+        session, messages = await sessions.start(opening, caller, ignore_progress)
+        sessions.expect(session.header, session.head)
+        return messages
 
     return _messages(await while_wanted(request[CONNECTION], start()), 201)
 
@@ -118,9 +120,8 @@ def _summaries(page: list[Listed]) -> list[SessionSummary]:
 @of_a_session
 async def recap(request: web.Request, header: Header) -> web.Response:
     sessions = request.app[HUB].sessions
-    return _messages(
-        await sessions.recap(header, request.headers.get(TOKEN, ""), await sessions.head(header))
-    )
+    sessions.expect(header, head := await sessions.head(header))
+    return _messages(await sessions.recap(header, request.headers.get(TOKEN, ""), head))
 
 
 @routes.delete("/v1/sessions/{session_id}")
@@ -130,6 +131,7 @@ async def delete(request: web.Request, header: Header) -> web.Response:
         raise IspotError("forbidden", "A member's session is deleted only with its committee.")
     request[CALLER].require_key()
     await request.app[HUB].sessions.store.delete(header.id)
+    request.app[HUB].sessions.forget([header.id])
     await request.app[HUB].dismiss_losers([header.id])
     return web.Response(status=204)
 

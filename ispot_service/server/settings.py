@@ -46,6 +46,11 @@ class Settings(BaseSettings):
     tls_cert: Path | None = Field(None, description="a PEM certificate chain; turns TLS on")
     tls_key: Path | None = Field(None, description="its private key, if that is a file of its own")
     workers: PositiveInt = Field(min(os.cpu_count() or 1, 8), description="solver processes")
+    think_ahead: int = Field(
+        min(os.cpu_count() or 1, 8),
+        ge=0,
+        description="processes that work out a slow model's next step while a person thinks; 0 for none",
+    )
     max_frame_bytes: PositiveInt = Field(32 * 2**20, description="the largest message")
     max_messages_per_second: PositiveFloat = Field(500, description="for a connection, or an HTTP caller")
     max_sessions: PositiveInt = Field(100_000, description="unfinished sessions for each key")

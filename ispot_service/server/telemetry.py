@@ -67,6 +67,10 @@ class Metrics:
         ProcessCollector(registry=registry)
         self.connections = Gauge("ispot_connections", "Open WebSockets and HTTP requests", registry=registry)
         self.busy_workers = Gauge("ispot_busy_workers", "Workers that are solving", registry=registry)
+        self.guesses = Gauge("ispot_guesses", "Steps yet to be worked out ahead", registry=registry)
+        self.guesses_used = Counter(
+            "ispot_guesses_used", "Answers that were worked out ahead", registry=registry
+        )
         self.reply_seconds = Histogram(
             "ispot_reply_seconds", "From a message to its reply", registry=registry
         )

@@ -151,11 +151,14 @@ class _SocketHandler:
             return []
         if (session := conversation.session) and not had_session:
             self._cleanup.callback(self._hub.watch(session, self.dismiss))
+            self._cleanup.callback(self._hub.sessions.leave, session.id, self)
             if self._hub.is_contested(session):
                 await self._hub.dismiss_losers([session.id])
         if isinstance(reply, Error) and reply.code in _CLOSE_CODES:
             self.dismiss(IspotError(reply.code, reply.message))
             return []
+        if session:
+            self._hub.sessions.expect(session.header, session.head, self)
         return reply
 
     def _send_progress(self, text: str) -> None:

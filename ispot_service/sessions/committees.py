@@ -103,7 +103,9 @@ class Committees:
 
     async def delete(self, charter: Charter) -> list[str]:
         """The ids of its sessions."""
-        return await self._store.delete(charter.id)
+        deleted = await self._store.delete(charter.id)
+        self._sessions.forget(deleted)
+        return deleted
 
     async def status(self, charter: Charter, *, with_compromise: bool = False) -> str:
         """A CommitteeStatus, as JSON."""

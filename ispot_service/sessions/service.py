@@ -18,6 +18,7 @@ from ispot_protocol.messages import Reply
 from ispot_protocol.records import Offers
 from ispot_protocol.tokens import digest, look_token
 from ispot_service.sessions import frames, parsing
+from ispot_service.sessions.ahead import ThinkAhead
 from ispot_service.sessions.history import inherited_by, standing
 from ispot_service.sessions.parsing import Message, Opening, UnreadStart
 from ispot_service.sessions.session import Session, existing, run_job, step_after
@@ -50,9 +51,14 @@ class Caller(NamedTuple):
 
 class Sessions:
     def __init__(
-        self, store: Store, runner: Runner, most_unfinished: int | None = None, most_mb: float = math.inf
+        self,
+        store: Store,
+        runner: Runner,
+        most_unfinished: int | None = None,
+        most_mb: float = math.inf,
+        ahead: ThinkAhead | None = None,
     ) -> None:
-        self.store, self.runner = store, runner
+        self.store, self.runner, self._ahead = store, runner, ahead
         self.most_unfinished, self._most_mb = most_unfinished, most_mb
         self._starting = Counter[str]()
         self._bulky = asyncio.Semaphore(_BULKY_READS)
@@ -105,7 +111,21 @@ class Sessions:
             raise
 
     def _session(self, header: Header, head: Step) -> Session:
-        return Session(self.store, self.runner, header, head, self._most_mb)
+        return Session(self.store, self.runner, header, head, self._most_mb, self._ahead)
+
+    def expect(self, header: Header, head: Step, attendant: object = None) -> None:
+        """A DM has this step before them. Its `attendant`, if any, will say when they `leave`."""
+        if self._ahead:
+            self._ahead.expect(header, head, attendant)
+
+    def leave(self, session: str, attendant: object) -> None:
+        if self._ahead:
+            self._ahead.leave(session, attendant)
+
+    def forget(self, deleted: Sequence[str]) -> None:
+        if self._ahead:
+            for session in deleted:
+                self._ahead.forget(session)
 
     async def find(
         self, session: str, token: str | None, caller: Caller, *, only_reads: bool = False
@@ -141,7 +161,10 @@ class Sessions:
         try:
             # Checked first, so that a stale message takes the session from no one.
             await self._session(header, await self.head(header)).require_open(message)
-            return await (await self.hold(header, ignore_progress)).reply(message, ignore_progress)
+            session = await self.hold(header, ignore_progress)
+            replies = await session.reply(message, ignore_progress)
+            self.expect(header, session.head)
+            return replies
         except IspotError as error:
             if error.code != "already_answered":
                 raise
@@ -243,5 +266,6 @@ class Sessions:
         for committee in await committees.unchanged_since(moment):
             await committees.delete(committee, if_unchanged_since=moment)
         while old := await self.store.unchanged_since(moment, 100):
+            self.forget(old)
             for session in old:
                 await self.store.delete(session, if_unchanged_since=moment)

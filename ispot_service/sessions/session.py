@@ -11,6 +11,7 @@ from typing import TypeVar
 from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import Progress, Reply, Undo
 from ispot_service.sessions import frames
+from ispot_service.sessions.ahead import ThinkAhead, next_job
 from ispot_service.sessions.frames import request_id
 from ispot_service.sessions.history import standing
 from ispot_service.sessions.store.store import Header, Step, Store
@@ -51,7 +52,16 @@ def step_after(before: Step | None, answer: str | None, done: Done) -> Step:
 
 
 class Session:
-    def __init__(self, store: Store, runner: Runner, header: Header, head: Step, most_mb: float) -> None:
+    def __init__(
+        self,
+        store: Store,
+        runner: Runner,
+        header: Header,
+        head: Step,
+        most_mb: float,
+        ahead: ThinkAhead | None,
+    ) -> None:
+        self._ahead = ahead
         self._store, self._runner, self._most_mb = store, runner, most_mb
         self.id, self.holder, self.header = header.id, header.holder, header
         self.head = head
@@ -74,9 +84,7 @@ class Session:
     async def _work_out(self, answer: str, on_progress: OnProgress) -> Done:
         """A quick step is committed with its answer. Of a slow one, the answer is committed ahead."""
         head, header = self.head, self.header
-        job = Job(
-            "advance", header.key, header.options, None, head.state, answer, request_id(head.number + 1)
-        )
+        job = next_job(header, head, answer)
         if answer.startswith('{"type":"revise"'):
             job = job._replace(history=await standing(self._store, self._runner, header, head.number, answer))
         is_saved = False
@@ -85,7 +93,7 @@ class Session:
             if is_saved:
                 on_progress(progress)
 
-        work = asyncio.ensure_future(run_job(self._runner, self._store, self.id, job, tell))
+        work = asyncio.ensure_future(self._run(job, tell))
         try:
             if not (await asyncio.wait([work], timeout=_SLOW_STEP_SECONDS))[0]:
                 with contextlib.suppress(IspotError):  # the commit proper will tell of a store that is down
@@ -98,6 +106,18 @@ class Session:
             raise
         finally:
             work.cancel()
+
+    async def _run(self, job: Job, on_progress: OnProgress) -> Done:
+        try:
+            if self._ahead:
+                if guessed := await self._ahead.take(self.id, job):
+                    return guessed
+                job = job._replace(findings=self._ahead.findings(self.id))
+            return await run_job(self._runner, self._store, self.id, job, on_progress)
+        except BaseException:
+            if self._ahead:  # the request is open again
+                self._ahead.forget(self.id)
+            raise
 
     async def _undo(self, cause: str) -> list[str]:
         if self.head.previous is None:

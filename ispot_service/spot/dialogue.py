@@ -7,9 +7,11 @@ from ispot_protocol.errors import IspotError
 from ispot_protocol.messages import (
     Accept,
     Answer,
+    AnswerChoice,
     AnswerImprovement,
     AnswerMrs,
     Exchange,
+    Preference,
     PreferredSolution,
     ServerMessage,
     SessionStarted,
@@ -112,6 +114,24 @@ def advance(
     else:
         _answer(turn, _checked(turn.state.asked, answer), answer)
     return _step(turn)
+
+
+def likely_answers(front: Front, options: Options, stored: str, request_id: str) -> list[Answer]:
+    """Those answers to the open request that can be listed, likeliest first. Amounts cannot."""
+    turn = Turn(front, options, decode(stored), "")
+    asked, answers = turn.state.asked, list[Answer]()
+    if asked is None:
+        return []
+    if asked.kind == "answer_improvement":
+        sides: list[Preference] = ["candidate", "current"]
+        if options.mode != "classic" and front.conflicting and asked.candidate:
+            now = Adaptive(turn).now
+            if now.expected_gain(asked.candidate) < now.expected_gain(asked.first or turn.state.point):
+                sides.reverse()
+        sides.append("equal")
+        answers += [AnswerImprovement(request_id=request_id, prefer=side) for side in sides]
+    answers += [AnswerChoice(request_id=request_id, choice=choice) for choice in asked.options]
+    return [*answers, Accept(request_id=request_id)]
 
 
 def _answer(turn: Turn, asked: Asked, answer: Answer) -> None:

@@ -96,7 +96,9 @@ def _forking_workers(create):
     def create_or_fork(*command, **how):
         def work_instead_of_exec():
             try:
-                os.closerange(3, os.sysconf("SC_OPEN_MAX"))
+                (hatch,) = how["pass_fds"]
+                os.closerange(3, hatch)
+                os.closerange(hatch + 1, os.sysconf("SC_OPEN_MAX"))
                 _begin([*command[command.index(_WORKER) :]], how["env"])
                 importlib.import_module(_WORKER).main()
             except Exception:

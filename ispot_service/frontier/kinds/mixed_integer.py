@@ -34,6 +34,8 @@ _SAMPLING_WORK, _SAMPLING_POINTS = 1.0, 12
 """Sampling ends after so many budgets of a search, or so many aims for each two objectives in turn."""
 _HARD = 0.2
 """If a search takes this share of its budget, none is spent on rivals."""
+_TELLING = 0.06
+"""If a weighted sum takes this share of its budget, a search under caps may take all of it."""
 _LEAST_WEIGHT = 0.01
 _WIDEST = 100
 """A range of more typical moves than this for each variable may be a penalty's, and blur a proof."""
@@ -48,6 +50,8 @@ class MixedIntegerFront(DiscreteFront):
         self._solver, self._bests, steps = MixedIntegerSolver(model), [], self.count + 2
         self._proofs: dict[bytes, tuple[ParetoPoint, bool]] = {}
         self._found: list[ParetoPoint] = []
+        self._vouched: dict[bytes, bool] = {}
+        """The points in which this view's proofs ended, and whether each is proven."""
         for j in range(self.count):
             report(f"Finding the best value of {self.label(j)}", j, steps)
             self._bests.append(best_value(self._solver, j))
@@ -70,6 +74,7 @@ class MixedIntegerFront(DiscreteFront):
             self.balanced = self.best_for(balance(self.count), self.balanced)
             self._absorb([self.balanced])
         self._proofs.clear()  # they were made in other units
+        self._has_hard_searches = self._solver.hardest > _TELLING
 
     def _sample_front(self) -> None:
         rng, stop = np.random.default_rng(0), self._solver.backend.work + _SAMPLING_WORK
@@ -130,7 +135,7 @@ class MixedIntegerFront(DiscreteFront):
 
     def rescaled(self, span: Array | None) -> Self:
         view = super().rescaled(span)
-        view._found = []  # so that no step depends on what this worker did before
+        view._found, view._vouched = [], {}  # so that no step depends on what this worker did before
         return view
 
     @property
@@ -158,6 +163,10 @@ class MixedIntegerFront(DiscreteFront):
     @property
     def is_slow(self) -> bool:
         return self._is_expensive or super().is_slow
+
+    @property
+    def may_be_slow(self) -> bool:
+        return self._has_hard_searches or self.is_slow
 
     def _ranked(self, proxy: Proxy, more: Sequence[ParetoPoint]) -> list[ParetoPoint]:
         pool = [*filter(self.is_within, [*more, *self._found]), *self.sample]
@@ -234,8 +243,14 @@ class MixedIntegerFront(DiscreteFront):
         assert goal.caps is not None
         within = [point for point in (*self.sample, *known) if (self.z(point.values) <= goal.caps).all()]
         start = min(within, key=lambda point: goal.cost(self.z(point.values)), default=None)
-        x = self._solver.minimise(replace(goal, start=start.x if start else None)).x
-        if start and x is start.x:
+        goal = replace(goal, start=start.x if start else None)
+
+        def search() -> Array | None:
+            return self._solver.minimise(goal).x
+
+        # No belief enters these searches, so those for a result repeat for as long as its point is current.
+        x = self.findings.recall(goal.numbers(), search) if self.findings else search()
+        if start and x is not None and np.array_equal(x, start.x):
             return start
         return None if x is None or not self.is_within(self._at(x)) else self.undominated_version(self._at(x))
 
@@ -250,6 +265,8 @@ class MixedIntegerFront(DiscreteFront):
 
     def proven(self, point: ParetoPoint) -> tuple[ParetoPoint, bool]:
         key = point.x.tobytes() + self.span.tobytes()
+        if key in self._vouched:
+            return point, self._vouched[key]
         if key not in self._proofs:
             if len(self._proofs) > _MOST_PROOFS_KEPT // (1 + self.size // 1000):
                 self._proofs.clear()
@@ -259,11 +276,9 @@ class MixedIntegerFront(DiscreteFront):
             )
             is_better = found.cost < -self._solver.backend.gap / 10
             best = self._at(found.x) if is_better and found.x is not None else point
-            self._proofs[key] = self._proofs[best.x.tobytes() + self.span.tobytes()] = (
-                best,
-                self._solver.is_proven(found),
-            )
+            self._proofs[key] = best, self._solver.is_proven(found)
         best, is_proven = self._proofs[key]
+        self._vouched[best.x.tobytes() + self.span.tobytes()] = is_proven
         return point if np.array_equal(best.x, point.x) else best, is_proven
 
     def relaxations(self, point: ParetoPoint, weights: Array) -> Iterable[tuple[ActiveConstraint, Array]]:

@@ -1,6 +1,8 @@
 """Do jobs, and keep the fronts of recent problems ready."""
 
 import json
+import sys
+import time
 
 from ispot_protocol.messages import (
     CLIENT_MESSAGES,
@@ -15,6 +17,7 @@ from ispot_protocol.messages import (
 from ispot_protocol.options import Options
 from ispot_protocol.problem import Problem
 from ispot_service.frontier.factory import front_of
+from ispot_service.frontier.findings import Findings
 from ispot_service.frontier.front import Front
 from ispot_service.sessions.frames import compact
 from ispot_service.sessions.workers.jobs import Done, Job, OnProgress
@@ -27,6 +30,7 @@ from ispot_service.spot.turn import Turn
 
 _MOST_KEPT = 24
 _MOST_VARIABLES_KEPT = 50_000
+_SLOW_SECONDS = 0.3
 
 
 class Engine:
@@ -38,6 +42,12 @@ class Engine:
         front = self._front(job, options, on_progress)
         if front is None:
             return None
+        front.findings = findings = Findings(job.findings)
+        if job.task == "prepare":
+            return Done("", [], is_slow=front.may_be_slow)
+        if job.task == "foresee":
+            likely = dialogue.likely_answers(front, options, job.state, job.request_id)
+            return Done("", [answer.model_dump_json() for answer in likely])
         history = [Exchange.model_validate(each) for each in json.loads(job.history)]
         if job.task == "sensitivity":
             from ispot_service.spot.explanation import explain  # not needed for a first question
@@ -57,19 +67,29 @@ class Engine:
 
             members = ((name, Options.model_validate_json(own), state) for name, own, state in job.members)
             return Done("", [compromise(front, members).model_dump_json()])
+        began, modules = time.thread_time(), len(sys.modules)
         if job.task == "start":
             step = dialogue.start(front, options, job.request_id)
         else:
             answer = CLIENT_MESSAGES.validate_json(job.answer)
             assert isinstance(answer, Answer | Steering)
             step = dialogue.advance(front, options, job.state, answer, job.request_id, history)
+        # A step that had to import something says little about the next.
+        was_slow = time.thread_time() - began > _SLOW_SECONDS and len(sys.modules) == modules
         frames = [compact(message.model_dump_json()) for message in step.messages]
         points = [
             frame
             for message, frame in zip(step.messages, frames, strict=True)
             if message.type == "present_point"
         ]
-        return Done(step.state, frames, points[-1] if points else None, _gist(step, front))
+        return Done(
+            step.state,
+            frames,
+            points[-1] if points else None,
+            _gist(step, front),
+            was_slow or front.may_be_slow,
+            findings.news(),
+        )
 
     def _front(self, job: Job, options: Options, on_progress: OnProgress) -> Front | None:
         def report(text: str, done: int, total: int) -> None:

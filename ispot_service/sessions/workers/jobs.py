@@ -9,7 +9,10 @@ SHORT_BYTES = 65_536
 
 
 class Job(NamedTuple):
-    task: Literal["start", "advance", "sensitivity", "compare", "ranking", "why_not", "compromise"]
+    task: Literal[
+        "start", "advance", "sensitivity", "compare", "ranking", "why_not", "compromise", "prepare", "foresee"
+    ]
+    """The last two only compile the problem, and list the likely answers to the open request."""
     key: str
     """A hash of the problem and the solver's options."""
     options: str
@@ -23,6 +26,8 @@ class Job(NamedTuple):
     """The answers that stand, where the task needs them."""
     members: tuple[tuple[str, str, str], ...] = ()
     """For a compromise: each one's name, options and state."""
+    findings: tuple[str, ...] = ()
+    """From guesses. They may spare a search, and never change the outcome."""
 
 
 class FunctionCall(NamedTuple, Generic[Result]):
@@ -40,6 +45,9 @@ class Done(NamedTuple):
     point: str | None = None
     """The last present_point among them."""
     gist: str = ""
+    is_slow: bool = False
+    """Whether a step on this problem may keep a person waiting."""
+    findings: str = ""
 
 
 class Reply(NamedTuple):

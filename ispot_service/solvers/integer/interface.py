@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ispot_service.arrays import Array
 from ispot_service.modeling.model import Model
 
@@ -27,6 +29,11 @@ class Goal:
     cuts: tuple[Cut, ...] = ()
     start: Array | None = None
     """The user's variables at a point that meets the caps."""
+
+    def numbers(self) -> list[Array]:
+        """All that defines it."""
+        parts = self.origin, self.units, self.weights, self.caps, self.cuts, self.start
+        return [np.array(() if part is None else part, dtype=float) for part in parts]
 
     def z(self, model: Model, own: Array) -> Array:
         z: Array = (model.objectives(own) - self.origin) / self.units

@@ -24,6 +24,8 @@ class MixedIntegerSolver:
         self.model, self.backend = model, _backend(model, patience)
         self.limits = Limits(model.lower, model.upper, model.g_lower, model.g_upper)
         self.is_mixed = not model.is_integer[: model.own_size].all()
+        self.hardest = 0.0
+        """The most work that one search has taken."""
 
     def is_proven(self, found: Found) -> bool:
         return found.cost - found.bound <= self.backend.gap
@@ -40,6 +42,7 @@ class MixedIntegerSolver:
             box, _ = waiting.pop()
             work = self.backend.work
             raw = self.backend.search(goal, box, strictly=branch > 0)
+            self.hardest = max(self.hardest, self.backend.work - work)
             if raw.may_be_unbounded and not branch:
                 return raw
             if raw.x is None:
