@@ -1,6 +1,7 @@
 """Mixed-integer linear models, by HiGHS. Each search builds anew, so that none depends on the last."""
 
 import math
+import time
 
 import highspy
 import numpy as np
@@ -15,6 +16,7 @@ from ispot_service.solvers.integer.interface import Found, Goal, Limits
 _NODES_TIMES_SIZE, _NODES = 2_000_000, (100, 5000)
 _PIVOTS_TIMES_SIZE = 4e7
 _LAST_RESORT_SECONDS = 8.0
+_WHEN_BUSY = 8
 _SEARCH_WORK = 1 / 150
 """What a search costs before its first node."""
 _OPTIONS = {
@@ -44,15 +46,14 @@ class HighsBackend:
         self.work = 0.0
 
     def search(self, goal: Goal, limits: Limits, *, strictly: bool) -> Found:
-        model, highs = self._model, self._built(goal, limits)
-        integer = np.flatnonzero(model.is_integer).astype(np.int32)
-        highs.changeColsIntegrality(len(integer), integer, np.ones(len(integer), dtype=np.uint8))
-        highs.setOptionValue("mip_max_nodes", self._nodes)
-        highs.setOptionValue("mip_feasibility_tolerance", 1e-10 if strictly else 1e-7)
-        if goal.start is not None:
-            start = model.completed(goal.start) / self._units(goal)
-            highs.setSolution(model.size, np.arange(model.size, dtype=np.int32), start)
-        status, info = run(highs), highs.getInfo()
+        model, began = self._model, time.thread_time()
+        highs = self._searched(goal, limits, strictly=strictly)
+        if highs.getModelStatus() == _STATUS.kTimeLimit:
+            # On an idle machine the nodes might have run out first. A busy one must give the same answer.
+            share, seconds = highs.getInfo().mip_node_count / self._nodes, time.thread_time() - began
+            if seconds < share * _LAST_RESORT_SECONDS * self._patience:
+                highs = self._searched(goal, limits, strictly=strictly, leniency=_WHEN_BUSY)
+        status, info = highs.getModelStatus(), highs.getInfo()
         spent = _SEARCH_WORK + max(info.mip_node_count, 0) / self._nodes
         # Pivots count only so far: it is by a whole budget that a search tells that it was cut short.
         pivots = min(max(info.simplex_iteration_count, 0) * model.size / _PIVOTS_TIMES_SIZE, 0.5)
@@ -66,6 +67,19 @@ class HighsBackend:
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Found(None, bound)
         return Found(self._x(highs, goal), bound, info.objective_function_value)
+
+    def _searched(self, goal: Goal, limits: Limits, *, strictly: bool, leniency: int = 1) -> highspy.Highs:
+        model, highs = self._model, self._built(goal, limits)
+        highs.setOptionValue("time_limit", _LAST_RESORT_SECONDS * self._patience * leniency)
+        integer = np.flatnonzero(model.is_integer).astype(np.int32)
+        highs.changeColsIntegrality(len(integer), integer, np.ones(len(integer), dtype=np.uint8))
+        highs.setOptionValue("mip_max_nodes", self._nodes)
+        highs.setOptionValue("mip_feasibility_tolerance", 1e-10 if strictly else 1e-7)
+        if goal.start is not None:
+            start = model.completed(goal.start) / self._units(goal)
+            highs.setSolution(model.size, np.arange(model.size, dtype=np.int32), start)
+        run(highs)
+        return highs
 
     def settle(self, goal: Goal, limits: Limits, x: Array) -> Array | None:
         highs = self._built(goal, limits)
