@@ -79,7 +79,7 @@ def row_on(name):
         theirs[label] = [min(map(regret, trials), default=np.inf) for trials in studies for regret in regrets]
     best = min(theirs, key=lambda label: np.median(theirs[label]))
     figures = (np.median(ours), max(ours), np.median(theirs[best]), max(theirs[best]))
-    return [name, budget, len(ours), *(f"{each:.2%}" for each in figures), best, f"{max(seconds):.2f} s"]
+    return [name, budget, len(ours), *(f"{each:z.2%}" for each in figures), best, f"{max(seconds):.2f} s"]
 
 
 def main():
