@@ -37,7 +37,12 @@ class Compiled:
         # An evaluation that gives up raises nothing, and must not pass the last call's results for its own.
         for array in self._outputs:
             array.fill(np.nan)
-        self._run()
+        try:
+            self._run()
+        except (
+            SystemError
+        ) as error:  # CasADi stops its solver at Ctrl-C, but returns as if nothing was raised
+            raise error.__cause__ or error from None
         return [array.copy() for array in self._outputs]
 
 

@@ -41,8 +41,13 @@ def _nearest_to_origin(points: Array) -> Array:
     """
     count, size = len(points), points.shape[1] + 1
     lifted = np.column_stack([points, np.ones(count)])
-    *_, info = daqp.solve(
+    *_, status, info = daqp.solve(
         np.eye(size), np.zeros(size), lifted, np.full(count, 1e30), np.ones(count), primal_tol=1e-15
     )
-    shares: Array = np.abs(info["lam"]) / np.abs(info["lam"]).sum()
+    shares: Array = np.abs(info["lam"])
+    if status < 0:  # it can cycle among points that lie nearly on one face, and its multipliers are then void
+        from scipy.optimize import nnls  # slow to load, and seldom needed
+
+        shares = nnls(lifted.T, np.eye(size)[-1], maxiter=100 * count)[0]
+    shares /= shares.sum()
     return shares

@@ -21,6 +21,8 @@ from ispot_service.solvers.checks.matrix_kkt import is_optimum, typical, without
 from ispot_service.solvers.interface import Outcome, Solution
 
 _EQUATION = 5
+_SOLVED = (1, 4)
+"""Its exit flags for an optimum, and for one at the level of rounding. Our own check judges both."""
 _MOST_ROUNDS = 30
 _FEWEST_ADDED = 20
 
@@ -142,7 +144,7 @@ class QuadraticProgram:
             eta_prox=1e-11,
             iter_limit=20 * len(upper) + 1000,
         )
-        if status != 1:
+        if status not in _SOLVED:
             return None
         held = info["lam"][:count]
         resting[taken] = np.where(held > 0, upper[:count], np.where(held < 0, lower[:count], solved))

@@ -27,12 +27,12 @@ _OPTIONS = {
 }
 _LARGE, _PATIENCE = 2000, 1.5
 """With more columns than the first, a warm solve may take so many times as long as a cold one."""
-_OPTIMAL = highspy.HighsModelStatus.kOptimal
+_OPTIMAL, _ERROR = highspy.HighsModelStatus.kOptimal, highspy.HighsStatus.kError
 
 
 def run(highs: highspy.Highs) -> highspy.HighsModelStatus:
     """HiGHS refuses to run on one thread if other code here has started it with more. It then takes those."""
-    has_failed = highs.run() == highspy.HighsStatus.kError
+    has_failed = highs.run() == _ERROR
     if has_failed and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
         highs.setOptionValue("threads", 0)
         highs.run()
@@ -49,10 +49,10 @@ class _Simplex:
         for name, value in _OPTIONS.items():
             self.highs.setOptionValue(name, value)
         self._row_units = row_units = matrices.row_units
-        self.highs.addRows(
+        with_rows = self.highs.addRows(
             len(row_units), matrices.lower / row_units, matrices.upper / row_units, 0, [], [], []
         )
-        self.highs.addCols(
+        with_columns = self.highs.addCols(
             model.size,
             np.zeros(model.size),
             model.lower / self._units,
@@ -62,20 +62,41 @@ class _Simplex:
             matrices.rows.astype(np.int32),
             matrices.cells * self._units[matrices.columns] / row_units[matrices.rows],
         )
+        statuses = [with_rows, with_columns]
         for row in () if more_rows is None else more_rows * self._units:
             used, unit = np.flatnonzero(row), typical(row)
-            self.highs.addRow(-np.inf, np.inf, len(used), used.astype(np.int32), row[used] / unit)
+            statuses.append(
+                self.highs.addRow(-np.inf, np.inf, len(used), used.astype(np.int32), row[used] / unit)
+            )
             self._row_units = np.append(self._row_units, unit)
+        self._is_built = _ERROR not in statuses
+        """HiGHS refuses entries from 1e15 on and lower limits from 1e20 on, and then holds another model."""
+        self._is_exact = all(status == highspy.HighsStatus.kOk for status in statuses)
+        """It warns when it drops an entry as too small. Its points may still pass our check."""
+        self._has_limits = {"rows": True, "columns": True}
+
+    @property
+    def is_proven_infeasible(self) -> bool:
+        is_the_users = self._is_exact and all(self._has_limits.values())
+        return is_the_users and self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
 
     def limit_rows(self, lower: Array, upper: Array) -> None:
         rows = np.arange(len(lower), dtype=np.int32)
-        self.highs.changeRowsBounds(len(rows), rows, lower / self._row_units, upper / self._row_units)
+        status = self.highs.changeRowsBounds(
+            len(rows), rows, lower / self._row_units, upper / self._row_units
+        )
+        self._has_limits["rows"] = status != _ERROR
 
     def limit_columns(self, lower: Array, upper: Array) -> None:
-        self.highs.changeColsBounds(len(lower), self._all_columns, lower / self._units, upper / self._units)
+        status = self.highs.changeColsBounds(
+            len(lower), self._all_columns, lower / self._units, upper / self._units
+        )
+        self._has_limits["columns"] = status != _ERROR
 
     def minimise(self, costs: Array, *, afresh: bool = False) -> tuple[Array, Array, float] | None:
         """The optimum, its duals, and the cost of a usual step; None if HiGHS finds none."""
+        if not (self._is_built and all(self._has_limits.values())):
+            return None
         unit = typical(costs * self._units)
         self.highs.changeColsCost(len(costs), self._all_columns, costs * self._units / unit)
         if not (len(costs) > _LARGE and self._solves_soon(afresh=afresh)) and run(self.highs) != _OPTIMAL:
@@ -88,6 +109,7 @@ class _Simplex:
         """From a far basis, a large model can take a hundred times as long as from none. So it is timed."""
         highs = self.highs
         if self._cold_seconds and not afresh:
+            # The limit is on the time of all runs together.
             highs.setOptionValue("time_limit", highs.getRunTime() + _PATIENCE * self._cold_seconds)
             status = run(highs)
             highs.setOptionValue("time_limit", np.inf)
@@ -102,6 +124,8 @@ class _Simplex:
 
     def ray(self) -> tuple[Array, Array] | None:
         """After an unbounded solve: a point, and a direction that HiGHS says leads down for ever."""
+        if not self._is_built:
+            return None
         _, exists, direction = self.highs.getPrimalRay()
         x = np.clip(self.highs.getSolution().col_value * self._units, self._model.lower, self._model.upper)
         return (x, np.where(np.abs(direction) > 1e-12, direction, 0.0) * self._units) if exists else None
@@ -147,7 +171,7 @@ class LinearProgram:
             if is_optimum(self.model, matrices, x, prices[:count], gradient, unit):
                 outcome = Outcome(x, prices, float(gradient @ x), feasible=True, optimal=True)
                 return Solution(x, total, prices[:count] * scaling.rows, outcome)
-        elif caps is not None and simplex.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        elif caps is not None and simplex.is_proven_infeasible:
             none = np.zeros(count)
             return Solution(start, weights, none, Outcome(start, none, np.inf, feasible=False, optimal=False))
         elif np.count_nonzero(weights) == 1:

@@ -1,4 +1,9 @@
-"""The default solver: a quick warm SQP where the problem is small, then IPOPT, then IPOPT with more care."""
+"""The default solver: a quick warm SQP where the problem is small, then IPOPT, then IPOPT with more care.
+
+No status of theirs is believed: "solved" holds only within IPOPT's own tolerances and its infinity of 1e19,
+and "infeasible" only near the start. Wherever a solver stops, the KKT check judges that point. They count
+iterations and not time, so that results repeat. A server ends a worker that passes its deadline.
+"""
 
 import contextlib
 from dataclasses import replace
@@ -81,7 +86,9 @@ class IpoptSolver:
             if outcome.optimal and (method != "near" or self._is_minimum(instance, outcome)):
                 return outcome
             outcomes.append(outcome)
-            if method == "ipopt" and not convex and _FAR_OFF < outcome.violation < np.inf:
+            # With more equations than variables, IPOPT refuses to begin, which says nothing of the basin.
+            has_moved = not np.array_equal(outcome.x, np.clip(instance.start, instance.lower, instance.upper))
+            if method == "ipopt" and not convex and has_moved and _FAR_OFF < outcome.violation < np.inf:
                 break  # no care helps in a basin without a feasible point
         return min(outcomes, key=lambda each: (not each.optimal, not each.feasible, each.cost))
 
