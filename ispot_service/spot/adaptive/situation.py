@@ -105,11 +105,12 @@ class Situation:
         if self.distance(best.values, self.state.point.values) > tuning.LEAST_DISTANCE:
             self.turn.move_to(self.turn.fit_to_show(best))
         self.best = self.state.point
-        if best is not information.points[0] or not self.state.by_choices:
-            # The rivals surround the new best guess much as they did the old one, so they need no new solves.
+        if best is not information.points[0]:
+            del self._pool, self.information
+        elif not self.state.by_choices:  # the best guess keeps its rivals, which need no new solves
             del self._pool
             self.information = ValueOfInformation(
-                self.turn, self.belief, [self.best, *information.near], self._pool
+                self.turn, self.belief, [self.best, *information.near[1:]], self._pool
             )
 
     @property

@@ -94,7 +94,7 @@ def test_the_example_notebook(kernel):
         assert all(len(shown) == 1 for shown in cell.pages), "questions pile up"
         (result,) = (each["text/html"] for each in cell.shown if "text/html" in each)
         assert 'class="chart"' in result
-        assert "answered." in result
+        assert re.search(r"\d questions? answered", result)
         assert "Is this your decision" not in result
     assert "Which" in cells[0].pages[0][0]["text/plain"]
     assert "<" not in cells[0].pages[0][0]["text/plain"]
