@@ -144,7 +144,7 @@ def test_faults(text, words):
 
 @pytest.mark.parametrize(
     "text",
-    ["asinh(u)", "cumprod(u)", "cot(u)", "log1p(u)", "sumsq(u)", "u + x3", "u + t.pmin", "t.pmax[Town C]"],
+    ["acosh(u)", "cumprod(u)", "cot(u)", "log1p(u)", "sumsq(u)", "u + x3", "u + t.pmin", "t.pmax[Town C]"],
 )
 def test_no_hint_leads_to_a_different_model(text):
     tables = {"t": {"name": ["Town A", "Town B"], "pmax": [1, 2]}}

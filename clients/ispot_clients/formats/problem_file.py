@@ -11,7 +11,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ispot_clients.formats import desdeo, imported
+from ispot_clients.formats import imported
+from ispot_clients.formats.desdeo import document as desdeo
 from ispot_clients.formats.imported import WORKBOOK_ENDINGS, Wishes, is_imported, read_imported
 from ispot_clients.formats.returning import is_a_pyomo_model
 from ispot_clients.text_files import (

@@ -79,6 +79,8 @@ def _pick(written: str, axis: Axis, data: Data) -> Pick:
             places = np.arange(first, last + 1)
             return Pick(places, axis.part(places))
     assert column
+    if written.endswith(".position") and not axis.is_named:  # any other column may hold ids, in any order
+        return Pick(np.array([axis.place(each) for each in column[0]]), column[1])
     return Pick(axis.look_up(column[0]), column[1])
 
 

@@ -33,6 +33,8 @@ class Pick:
         """For each constraint on the cells alone, the rows that fail it."""
         self.failures: dict[str, Mask] = {}
         """The same, but for the rows that fail it only for an empty cell."""
+        self._misses: dict[str, Array | None] = {}
+        """By how much each row fails it, if it compares amounts."""
         self.objectives: dict[str, Array] = {}
         """Each row's value of those that depend on the row alone; NaN where it has none."""
         self.labels: dict[str, str] = {}
@@ -56,7 +58,8 @@ class Pick:
         span = float(known.min()), float(known.max())
         return Term(ca.dot(ca.DM(np.where(is_known, values, 0.0)), self.binaries), 0.0, (), span, degree=1)
 
-    def filter(self, constraint: str, holds: Mask, is_unknown: Mask) -> None:
+    def filter(self, constraint: str, holds: Mask, is_unknown: Mask, misses: Array | None) -> None:
+        self._misses[constraint] = misses
         self._filters[constraint], self.failures[constraint] = ~holds, ~holds & ~is_unknown
 
     def is_blank(self, written: str) -> Mask:
@@ -93,9 +96,12 @@ class Pick:
             rest = [other for other in needed if other != name]
             needed = needed if passing(rest).any() else rest
         which = f"the constraints {some(needed)} together" if needed[1:] else f"the constraint {needed[0]}"
-        raise IspotError(
-            "infeasible", f"The model is infeasible: no row of '{self.table.name}' meets {which}."
-        )
+        cause = f"no row of '{self.table.name}' meets {which}."
+        if not needed[1:] and (misses := self._misses[needed[0]]) is not None:
+            row = int(np.where(complete, misses, np.inf).argmin())
+            if np.isfinite(misses[row]):
+                cause += f" The nearest, {self.names[row]}, misses it by {misses[row]:.6g}."
+        raise IspotError("infeasible", f"The model is infeasible: {cause}")
 
     def notes(self, *, names_the_table: bool = False) -> list[str]:
         blank = self.blanks

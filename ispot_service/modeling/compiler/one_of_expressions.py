@@ -1,11 +1,22 @@
 """Formulas with `one_of` variables: the parts that depend on one picked row alone become data."""
 
+import functools
 import itertools
 
 import numpy as np
 
-from ispot_protocol.language.formula import Chain, FormulaError, Name, Node, Operation, Text, names_in
+from ispot_protocol.language.formula import (
+    Chain,
+    FormulaError,
+    Name,
+    Node,
+    Operation,
+    Text,
+    addends,
+    names_in,
+)
 from ispot_protocol.language.functions import ELEMENTARY, ON_DATA
+from ispot_service.arrays import Array
 from ispot_service.modeling.compiler.expressions import Compiler
 from ispot_service.modeling.compiler.formulas import Formula, faults_at, lookups_at
 from ispot_service.modeling.compiler.nonsmooth import NonsmoothTerms
@@ -14,6 +25,7 @@ from ispot_service.modeling.compiler.scope import Data
 from ispot_service.modeling.compiler.terms import Term
 
 _ROW_BY_ROW = {"neg", "^", "abs", "if", "ifblank", *ELEMENTARY, *ON_DATA}
+_ROUNDING = 1e-12
 
 
 class OneOfCompiler(Compiler):
@@ -35,9 +47,9 @@ class OneOfCompiler(Compiler):
         with faults_at(formula.place, formula.text):
             if not (pick := self._sole_pick(node)):
                 return super().filters(name, formula)
-            holds = np.not_equal(self._for_each_row(node).constant, 0)
+            holds, misses = np.not_equal(self._for_each_row(node).constant, 0), None
             if not any(isinstance(side, Text) for side in node.arguments) and node.operators != ("!=",):
-                holds = np.ones(pick.table.size, dtype=bool)
+                holds, misses = np.ones(pick.table.size, dtype=bool), np.zeros(pick.table.size)
                 sides = [self._for_each_row(side) for side in node.arguments]
                 for side, cells in zip(node.arguments, sides, strict=True):
                     if (
@@ -46,11 +58,20 @@ class OneOfCompiler(Compiler):
                         and getattr(side, "operator", "") != "ifblank"
                     ):
                         pick.picked(cells)  # which leaves out the rows where it divides by zero
-                for left, right in itertools.pairwise(side.constant for side in sides):
+                sized = zip((side.constant for side in sides), map(self._size, node.arguments), strict=True)
+                for (left, left_size), (right, right_size) in itertools.pairwise(sized):
                     way = {"<=": np.less, ">=": np.greater, "==": np.equal}[node.operators[0]]
-                    holds &= way(left, right) | np.isclose(left, right, rtol=1e-12, atol=0)
-            pick.filter(name, holds, self._lacks_a_cell(pick, node))
+                    miss = np.where(way(left, right) | np.equal(left, right), 0.0, np.abs(left - right))
+                    holds &= miss <= _ROUNDING * np.maximum(left_size, right_size)
+                    misses = np.maximum(misses, miss)
+            pick.filter(name, holds, self._lacks_a_cell(pick, node), misses)
         return True
+
+    def _size(self, side: Node) -> Array:
+        """That of its largest addend, which sets its rounding error: 0.1 + 0.2 - 0.3 must count as zero."""
+        sizes = (np.abs(self._for_each_row(each).constant) for each in addends(side))
+        largest: Array = np.nan_to_num(functools.reduce(np.maximum, sizes), posinf=0.0)
+        return largest
 
     def _lacks_a_cell(self, pick: Pick, node: Node) -> Mask:
         lacks = np.zeros(pick.table.size, dtype=bool)

@@ -247,7 +247,7 @@ def power(base: Term, exponent: Term) -> Term:
 
 _RISING = {"exp": 1, "log": -1, "log10": -1, "log2": -1, "sqrt": -1}
 """Each with its bend."""
-_S_SHAPED = {"atan": -1, "tanh": -1, "sinh": 1, "asin": 1}
+_S_SHAPED = {"atan": -1, "tanh": -1, "sinh": 1, "asin": 1, "asinh": -1}
 """These rise too, with this bend above zero and the other below."""
 _OTHERS: dict[str, Range] = {"sin": (-1.0, 1.0), "cos": (-1.0, 1.0), "tan": ANY_VALUE, "acos": (0.0, math.pi)}
 

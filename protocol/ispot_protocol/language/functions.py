@@ -24,6 +24,7 @@ ELEMENTARY = (
     "sinh",
     "cosh",
     "tanh",
+    "asinh",
 )
 ON_DATA = ("floor", "ceil", "round", "sign", "not")
 """They jump, so they take no variables."""
@@ -53,7 +54,7 @@ def function_named(written: str) -> str:
     name = _ALIASES.get(written.lower(), written.lower())
     if name in FUNCTIONS:
         return name
-    # Only swapped letters or a missing last one. Another near name, such as asinh, is another function.
+    # Only swapped letters or a missing last one. Another near name, such as acosh, is another function.
     typos = [known for known in FUNCTIONS if sorted(known) == sorted(name) or known[:-1] == name[:30]]
     hint = (
         f"Did you mean '{typos[0]}'?"

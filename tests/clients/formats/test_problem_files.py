@@ -1,4 +1,3 @@
-import json
 import unicodedata
 
 import openpyxl
@@ -6,8 +5,7 @@ import pytest
 
 from ispot_clients import load_problem
 from ispot_clients.text_files import ReadingNote
-from ispot_protocol import IspotError, Options
-from ispot_service.frontier.factory import front_of
+from ispot_protocol import IspotError
 from ispot_service.modeling.model import Model
 
 MODEL = """\
@@ -150,137 +148,6 @@ def test_a_table_serves_as_a_matrix_with_its_columns_matched_to_its_rows(load):
     model = Model(load(",B,A\nA,1,4\nB,9,1\n", text))
     assert model.objectives([1.0, 2.0])[0] == 4 + 2 * 2 + 9 * 4
     assert model.convex
-
-
-def desdeo(tmp_path, **changes):
-    """Binh and Korn's problem, in the shape that DESDEO 2.9 saves."""
-    square = ["Power", ["Subtract", "x_1", "c"], 2]
-    document = {
-        "name": "Binh and Korn",
-        "constants": [{"name": "Five", "symbol": "c", "value": 5}],
-        "variables": [
-            {
-                "name": f"Variable {k}",
-                "symbol": f"x_{k}",
-                "variable_type": "real",
-                "lowerbound": 0,
-                "upperbound": top,
-            }
-            for k, top in ((1, 5), (2, 3))
-        ],
-        "extra_funcs": [{"symbol": "e", "func": "Square(x_2 - c) * Lb(2) * Lg(Ln(Exp(10)))"}],
-        "objectives": [
-            {
-                "symbol": "f_1",
-                "func": ["Multiply", -4, ["Add", ["Square", "x_1"], "x_2**2"]],
-                "maximize": True,
-            },
-            {"symbol": "f_2", "func": ["Add", square, ["e"]], "maximize": False, "unit": "kg", "ideal": -99},
-            {
-                "symbol": "f_3",
-                "func": ["Max", [["Abs", ["Subtract", "x_1", 1, 1]], ["Divide", "f_1_min", 8, 2]]],
-            },
-        ],
-        "constraints": [{"symbol": "g", "cons_type": "<=", "func": ["Add", square, ["Square", "x_2"], -25]}],
-    }
-    for section, change in changes.items():
-        document[section][0] |= change
-    (tmp_path / "problem.json").write_text(json.dumps(document))
-    return load_problem(tmp_path / "problem.json")
-
-
-def test_desdeo_files(tmp_path):
-    front = front_of(desdeo(tmp_path), Options(), ranges_only=True)
-    # f_3 is least where 2 - x = x^2 / 4.
-    assert front.named(front.ideal) == pytest.approx({"f_1": 0, "f_2": 4, "f_3": 4 - 12**0.5}, abs=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        ({"objectives": {"simulator_path": "run.py"}}, "objectives.f_1: ISPOT cannot solve simulators"),
-        ({"objectives": {"func": None, "objective_type": "simulator"}}, "ISPOT cannot solve simulators"),
-        ({"objectives": {"scenario_keys": ["dry"]}}, "objectives.f_1: ISPOT cannot solve scenarios"),
-        (
-            {"objectives": {"func": None, "objective_type": "data_based"}},
-            "no values in discrete_representation",
-        ),
-        (
-            {"constraints": {"func": ["Gamma", "x_1"]}},
-            "constraints.g: ISPOT cannot solve the operator 'Gamma'",
-        ),
-    ],
-)
-def test_what_desdeo_has_and_we_cannot_solve_is_refused_by_name(tmp_path, change, words):
-    with pytest.raises(IspotError) as caught:
-        desdeo(tmp_path, **change)
-    assert words in caught.value.message
-
-
-def tensor(rows):
-    return ["List", *(tensor(row) if isinstance(row, list) else row for row in rows)]
-
-
-@pytest.mark.parametrize(
-    ("parts", "ideal"),
-    [
-        (
-            {
-                "constants": [{"symbol": "W", "shape": [3], "values": tensor([2, 3, 4])}],
-                "variables": [
-                    {"symbol": "X", "variable_type": "binary", "shape": [3], "upperbounds": tensor([1, 1, 0])}
-                ],
-                "objectives": [{"symbol": "f", "func": ["Negate", ["MatMul", "W", "X"]]}],
-                "constraints": [{"symbol": "g", "cons_type": "<=", "func": ["Add", ["Sum", "X"], -1.5]}],
-            },
-            {"f": -3},
-        ),
-        (
-            {
-                "constants": [{"symbol": "C", "shape": [2, 2], "values": tensor([[1, 2], [3, 4]])}],
-                "variables": [
-                    {
-                        "symbol": "X",
-                        "shape": [2, 2],
-                        "lowerbounds": tensor([[1, 0.5], [2, 0]]),
-                        "upperbounds": 9,
-                    },
-                    {
-                        "symbol": "Y",
-                        "shape": [2],
-                        "lowerbounds": tensor([None, 2]),
-                        "upperbounds": tensor([7, None]),
-                    },
-                    {"symbol": "n", "variable_type": "integer", "lowerbound": 0.5, "upperbound": 4},
-                ],
-                "objectives": [
-                    {"symbol": "f", "func": ["Add", ["Sum", ["Multiply", "C", "X"]], "n"]},
-                    {"symbol": "g", "func": ["Add", ["At", "X", 2, 1], "Y[2] - Y[1]"]},
-                ],
-            },
-            {"f": 9, "g": -3},
-        ),
-        (
-            {
-                "variables": [{"symbol": "y"}],
-                "objectives": [
-                    {"symbol": "f", "maximize": True, "objective_type": "data_based"},
-                    {"symbol": "g", "func": "y**2"},
-                ],
-                "constraints": [{"symbol": "c", "cons_type": "<=", "func": ["Add", "y", -3]}],
-                "discrete_representation": {
-                    "variable_values": {"y": [2, 3, 4]},
-                    "objective_values": {"f": [5, 8, 9]},
-                },
-            },
-            {"f": 8, "g": 4},
-        ),
-    ],
-)
-def test_desdeo_tensors_whole_numbers_and_data(tmp_path, parts, ideal):
-    (tmp_path / "problem.json").write_text(json.dumps(parts))
-    front = front_of(load_problem(tmp_path / "problem.json"), Options())
-    assert front.named(front.ideal) == pytest.approx(ideal)
 
 
 def test_files_pasted_from_a_chat_keep_their_meaning(tmp_path):

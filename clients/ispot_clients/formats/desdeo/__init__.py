@@ -1,0 +1,1 @@
+"""The problems that the optimisation framework DESDEO saves as JSON."""
