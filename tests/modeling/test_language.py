@@ -153,6 +153,13 @@ def test_no_hint_leads_to_a_different_model(text):
     assert "Did you mean" not in caught.value.message
 
 
+def test_only_a_column_named_position_picks_unnamed_rows_by_number():
+    parts = {"tables": {"t": {"position": [3, 3, 1], "code": [3, 3, 1]}}, "parameters": {"w": [1, 10, 100]}}
+    assert model_of("u * sum(w[t.position])", variables={"u": {}}, **parts).objectives([1.0])[0] == 201
+    with pytest.raises(IspotError, match="'3' is not the name"):
+        model_of("u * sum(w[t.code])", variables={"u": {}}, **parts)
+
+
 def test_blank_limits_and_objectives_in_constraints():
     document = problem(
         {"y": {"over": "shops", "lower": 0, "upper": "shops.max"}, "v": {"over": "shops"}},

@@ -33,7 +33,7 @@ class ScipBackend:
             cause = f"may take {_MOST_STEPS:,} operations at most. Can its formulas be made linear?"
             raise IspotError("invalid_problem", f"A nonlinear model with whole numbers {cause}")
         if not self._graph.is_supported:
-            cause = "asin, acos and atan of a variable cannot be solved together with whole numbers."
+            cause = "asin, acos, atan and asinh of a variable cannot be solved together with whole numbers."
             raise IspotError("invalid_problem", cause)
         self._nodes = patience * int(np.clip(_NODES_TIMES_STEPS // len(self._graph.steps), *_NODES))
         self.work = 0.0

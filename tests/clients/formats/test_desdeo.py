@@ -210,7 +210,7 @@ def test_powers_in_text_keep_their_meaning(tmp_path):
         (["Extract", "f", 1], {}, "only of a vector, and 'f' is none"),
         ("X", {"constants": [{"symbol": "C", "shape": [1, 1, 1], "values": 1}]}, "constants.C: has 3 axes"),
         (["X-1"], {"constants": [{"symbol": "X-1", "value": 5}]}, "constants.X-1: a symbol takes only"),
-        ("X", {"base_problem": {"name": "p"}}, "cannot solve scenarios. Save one scenario"),
+        ("X", {"base_problem": {"name": "p"}, "constants": [{"symbol": "c"}] * 2}, "Save one scenario"),
     ],
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, func, parts, words):

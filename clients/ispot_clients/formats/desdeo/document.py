@@ -20,7 +20,6 @@ _UNSOLVABLE = {
     "surrogates": "surrogate models; it needs a formula for everything.",
     "scenario_keys": _SCENARIOS,
     "scenarios": _SCENARIOS,
-    "base_problem": _SCENARIOS,
 }
 
 
@@ -79,6 +78,8 @@ def convert(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def _solvable_entries(document: dict[str, Any]) -> dict[str, dict[str, dict[str, Any]]]:
+    if document.get("base_problem"):  # a scenario model, whose symbols repeat
+        raise problem_error("the problem", f"ISPOT cannot solve {_SCENARIOS}")
     entries = {section: _by_symbol(section, document.get(section) or []) for section in _SECTIONS}
     for section, each in entries.items():
         for symbol, entry in each.items():
@@ -97,8 +98,7 @@ def _solvable_entries(document: dict[str, Any]) -> dict[str, dict[str, dict[str,
 def _by_symbol(section: str, entries: Any) -> dict[str, dict[str, Any]]:
     found: dict[str, dict[str, Any]] = {}
     for entry in entries if isinstance(entries, list) else [None]:
-        symbol = entry.get("symbol") if isinstance(entry, dict) else None
-        if isinstance(symbol, str) and symbol not in found:
+        if isinstance(entry, dict) and isinstance(symbol := entry.get("symbol"), str) and symbol not in found:
             found[symbol] = entry
         elif section != "scalarization_funcs":
             raise problem_error(section, "each entry needs a symbol of its own.")
