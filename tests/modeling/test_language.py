@@ -144,13 +144,20 @@ def test_faults(text, words):
 
 @pytest.mark.parametrize(
     "text",
-    ["asinh(u)", "cumprod(u)", "cot(u)", "log1p(u)", "sumsq(u)", "u + x3", "u + t.pmin", "t.pmax[Town C]"],
+    ["acosh(u)", "cumprod(u)", "cot(u)", "log1p(u)", "sumsq(u)", "u + x3", "u + t.pmin", "t.pmax[Town C]"],
 )
 def test_no_hint_leads_to_a_different_model(text):
     tables = {"t": {"name": ["Town A", "Town B"], "pmax": [1, 2]}}
     with pytest.raises(IspotError) as caught:
         model_of(text, variables={"u": {}, "x2": {}}, tables=tables)
     assert "Did you mean" not in caught.value.message
+
+
+def test_only_a_column_named_position_picks_unnamed_rows_by_number():
+    parts = {"tables": {"t": {"position": [3, 3, 1], "code": [3, 3, 1]}}, "parameters": {"w": [1, 10, 100]}}
+    assert model_of("u * sum(w[t.position])", variables={"u": {}}, **parts).objectives([1.0])[0] == 201
+    with pytest.raises(IspotError, match="'3' is not the name"):
+        model_of("u * sum(w[t.code])", variables={"u": {}}, **parts)
 
 
 def test_blank_limits_and_objectives_in_constraints():
