@@ -4,6 +4,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -26,6 +27,7 @@ from ispot_service.modeling.compiler.sparse import SparseCompiler
 from ispot_service.modeling.compiler.terms import Term
 from ispot_service.modeling.compiler.variables import Declared, axes_of, declare
 from ispot_service.modeling.symbolic import Compiled, Expr, is_sparse_semidefinite, jacobian, positions, stack
+from ispot_service.modeling.units import Outline, Units, natural_units
 
 # Above this many rows in variables, whole-vector operations (MX) build far faster than scalar ones (SX).
 _MOST_SCALAR_ROWS = 60
@@ -246,6 +248,25 @@ class Model:
             parts, matrices = zip(*run, strict=True)
             blocks += [jacobian(list(parts), self.x)] if is_unknown else map(self._kind, matrices)
         return ca.vertcat(*blocks)
+
+    @cached_property
+    def units(self) -> Units:
+        degrees = [*(rows.term.degree for rows in self.constraints), *self.degrees]
+        counts = [*(rows.size for rows in self.constraints), *[1] * len(self.degrees)]
+        return natural_units(
+            Outline(
+                self.linearised,
+                self.slope_positions,
+                np.repeat(degrees, counts) > 1,
+                self.g_lower,
+                self.g_upper,
+                self.lower,
+                self.upper,
+                np.append(self.start, np.full(self.size - self.own_size, np.nan)),
+                self.is_integer,
+                np.searchsorted(self._ends, np.arange(self.size), side="right"),
+            )
+        )
 
     def addends(self) -> Iterator[tuple[str, str, Expr]]:
         """The place, text and expression of each varying addend of each formula, definitions first."""
