@@ -57,8 +57,7 @@ class Matrices:
         self.constants = at_zero[count:]
         self.costs = np.zeros((len(model.names), model.size))
         self.costs[rows[rows >= count] - count, columns[rows >= count]] = slopes[rows >= count]
-        self.column_units, self.row_units = self._units()
-        """Powers of two that bring A and its limits near one, and cost no digit."""
+        self.column_units, self.row_units = model.units.variables, model.units.rows
 
     def times(self, x: Array) -> tuple[Array, Array]:
         """A x, and the size of each row's terms."""
@@ -79,32 +78,7 @@ class Matrices:
             found[j] = (hessian + hessian.T) / 2
         return found
 
-    def _units(self) -> tuple[Array, Array]:
-        """Geometric means, anchored by the rows' limits, or by the bounds where no limit tells."""
-        size, count = self._model.size, len(self.lower)
-        cells = np.log2(np.abs(self.cells))
-        limits, has_limit = _magnitudes(self.lower, self.upper)
-        bounds, has_bound = _magnitudes(self._model.lower, self._model.upper)
-        in_row, in_column = np.bincount(self.rows, minlength=count), np.bincount(self.columns, minlength=size)
-        columns = np.where(has_bound, bounds, 0.0)
-        for _ in range(8):
-            by_terms = np.bincount(self.rows, cells + columns[self.columns], count) / np.maximum(in_row, 1)
-            rows = np.where(has_limit, limits, by_terms)
-            implied = np.bincount(self.columns, rows[self.rows] - cells, size) / np.maximum(in_column, 1)
-            columns = np.where(
-                in_column > 0, np.where(has_bound, np.minimum(bounds, implied), implied), columns
-            )
-        largest = np.full(count, -np.inf)
-        np.maximum.at(largest, self.rows, cells + columns[self.columns])
-        return 2.0 ** np.round(columns), 2.0 ** np.round(np.where(in_row > 0, np.minimum(rows, largest), 0.0))
-
 
 def _totals(places: Indices, terms: Array, count: int) -> tuple[Array, Array]:
     total, size = (np.bincount(places, each, count).astype(float) for each in (terms, np.abs(terms)))
     return total, size
-
-
-def _magnitudes(lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The binary logarithm of the larger finite limit, and whether there is one that is not zero."""
-    largest = np.nan_to_num(np.abs([lower, upper]), posinf=0.0).max(axis=0)
-    return np.log2(np.where(largest > 0, largest, 1.0)), largest > 0

@@ -27,7 +27,7 @@ from ispot_service.modeling.compiler.sparse import SparseCompiler
 from ispot_service.modeling.compiler.terms import Term
 from ispot_service.modeling.compiler.variables import Declared, axes_of, declare
 from ispot_service.modeling.symbolic import Compiled, Expr, is_sparse_semidefinite, jacobian, positions, stack
-from ispot_service.modeling.units import Outline, Units, natural_units
+from ispot_service.modeling.units import Outline, Units, natural_units, typical_points
 
 # Above this many rows in variables, whole-vector operations (MX) build far faster than scalar ones (SX).
 _MOST_SCALAR_ROWS = 60
@@ -61,17 +61,16 @@ class Model:
         self.floors = np.array([term.range[0] for term in objectives]) - self.offsets
         """No objective falls below these, by the ranges of its terms."""
         self._stand_in_values: Compiled | None = None
-        if nonsmooth.found or nonsmooth.has_roots:
+        if nonsmooth.found:
             objectives, nonsmooth = self._reformulate_nonsmooth(nonsmooth, pressures)
-        self.divisors, self.has_roots = nonsmooth.divisors, nonsmooth.has_roots
-        self.degrees = [term.degree for term in objectives]
-        self.has_linear_rows = all(rows.term.degree <= 1 for rows in self.constraints)
         self.size = len(self.lower)
-        self.f = stack([self._varying(term) for term in objectives], self.x)
-        self._lay_out_rows()
         self.is_integer = np.zeros(self.size, dtype=bool)
         for declared, place in self._places():
             self.is_integer[place] = declared.is_integer
+        self._lay_out(objectives, nonsmooth)
+        if nonsmooth.rounded:
+            self._round_off(nonsmooth)
+        for declared, place in self._places():
             if pick := self.picks.get(declared.name):
                 self.upper[place] = pick.allowed()
                 self.notes += pick.notes(names_the_table=len(self.picks) > 1)
@@ -184,6 +183,7 @@ class Model:
             )
         if sum(rows.size for rows in constraints) > MAX_CONSTRAINTS:
             raise problem_error("constraints", f"they have more than {MAX_CONSTRAINTS:,} rows, the limit.")
+        constraints += [Rows(None, row, relation) for row, relation in nonsmooth.rows]
         signed = zip(values.values(), self.signs, strict=True)
         return [term if sign > 0 else terms.negate(term) for term, sign in signed], constraints
 
@@ -218,14 +218,28 @@ class Model:
         }
         nonsmooth = NonsmoothTerms(treatments, stand_ins)
         objectives, self.constraints = self._compile(nonsmooth)
-        self.constraints += [Rows(None, row, relation) for row, relation in nonsmooth.rows]
         floors = (np.full(size, nonsmooth.floors[number]) for number, size in zip(lifted, sizes, strict=True))
         self.lower = np.concatenate([self.lower, *floors])
         ceilings = [math.inf if number in first.totals else term.range[1] for number, term in lifted.items()]
         self.upper = np.append(self.upper, np.repeat(ceilings, sizes))
         return objectives, nonsmooth
 
-    def _lay_out_rows(self) -> None:
+    def _round_off(self, sharp: NonsmoothTerms) -> None:
+        """Compile once more, with each root and kink rounded off by a share of its own size."""
+        rounded = Compiled.of([self.x], [stack([each], self.x) for each in sharp.rounded])
+        looks = [rounded(x) for x in typical_points(self.lower, self.upper, self.units)]
+        sizes = [
+            float(np.nan_to_num(np.abs(each), posinf=0.0).max()) or 1.0 for each in zip(*looks, strict=True)
+        ]
+        nonsmooth = NonsmoothTerms(sharp.treatments, sharp.stand_ins, sizes=sizes)
+        objectives, self.constraints = self._compile(nonsmooth)
+        self._lay_out(objectives, nonsmooth)
+
+    def _lay_out(self, objectives: list[Term], nonsmooth: NonsmoothTerms) -> None:
+        self.divisors, self.has_roots = nonsmooth.divisors, nonsmooth.has_roots
+        self.degrees = [term.degree for term in objectives]
+        self.has_linear_rows = all(rows.term.degree <= 1 for rows in self.constraints)
+        self.f = stack([self._varying(term) for term in objectives], self.x)
         self.g_parts = [rows.term.varying for rows in self.constraints]
         sizes = [rows.size for rows in self.constraints]
         self._row_ends = list(itertools.accumulate(sizes))
@@ -304,7 +318,9 @@ class Model:
         g_lower, g_upper = limits or (self.g_lower, self.g_upper)
         excess = np.maximum(g_lower - g, g - g_upper)
         is_inside = np.all((self.lower <= x) & (x <= self.upper))
-        return bool(is_inside and np.all(excess <= tolerance * sizes[: self.row_count] + 1e-12))
+        return bool(
+            is_inside and np.all(excess <= tolerance * sizes[: self.row_count] + 1e-12 * self.units.rows)
+        )
 
     def named_variables(self, own: Array) -> dict[str, float | list[float]]:
         return {

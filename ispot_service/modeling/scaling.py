@@ -1,4 +1,4 @@
-"""Scale factors that bring variables, constraints and objectives near one. Users never see them."""
+"""The model's natural units, refined from the points that a solver reaches. Users never see them."""
 
 from dataclasses import dataclass, replace
 
@@ -22,6 +22,8 @@ class Scaling:
 _OUT_OF_LINE = 100.0
 """A slope so many times that of the variables in use is a penalty's or a root's, and sets no scale.
 A row gets more leeway, since its slopes may all but vanish at a cusp."""
+_LEAST_USUAL = 0.1
+"""Of its natural unit: the least size of a variable that is at zero."""
 
 
 def scaling_near(model: Model, points: list[Array], negligible: Array | float = 0.0) -> Scaling:
@@ -31,8 +33,9 @@ def scaling_near(model: Model, points: list[Array], negligible: Array | float = 
     """
     magnitudes = np.abs(points).max(axis=0)
     variables = _variable_sizes(model, np.where(magnitudes > negligible, magnitudes, 0.0))
+    natural = np.append(model.units.rows, model.units.objectives)
     sizes = np.median([_slope_sizes(model, x, variables) for x in points], axis=0)
-    sizes = np.where(sizes > 1e-200, sizes, 1.0)
+    sizes = np.where(sizes > 1e-200 * natural, sizes, natural)
     origin = np.nan_to_num(model.linearised(points[0])[0][model.row_count :], posinf=0.0, neginf=0.0)
     # On a plateau the slopes are below what the value's own digits can show.
     objectives = np.maximum(sizes[model.row_count :], 1e-7 * np.abs(origin))
@@ -79,8 +82,10 @@ def moderated(model: Model, scaling: Scaling, points: list[Array]) -> Scaling:
 
 def _variable_sizes(model: Model, magnitudes: Array) -> Array:
     width = np.where(model.upper > model.lower, model.upper - model.lower, np.inf)
-    in_use = magnitudes[magnitudes > 1e-6]
-    usual = np.minimum(width, max(1.0, float(np.median(in_use))) if in_use.size else 1.0)
-    own = np.maximum(magnitudes, 1e-3 * np.minimum(usual, 1.0))
+    units = model.units.variables
+    shares = magnitudes / units
+    in_use = shares[shares > 1e-7]
+    usual = np.minimum(width, units * (max(_LEAST_USUAL, float(np.median(in_use))) if in_use.size else 1.0))
+    own = np.maximum(magnitudes, 1e-3 * np.minimum(usual, _LEAST_USUAL * units))
     sizes: Array = np.minimum(width, np.where(magnitudes > 1e-6 * usual, own, usual))
     return sizes

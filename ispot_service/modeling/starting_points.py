@@ -16,7 +16,7 @@ def starts(model: Model, count: int) -> list[Array]:
     rng = np.random.default_rng(0)
     found: list[Array] = []
     for attempt in range(count + 300):
-        x = model.completed(_scattered(first, lower, upper, attempt, rng) if attempt else first)
+        x = model.completed(_scattered(model, first, attempt, rng) if attempt else first)
         if all(np.isfinite(part).all() for part in model.linearised(x)):
             found.append(x)
             if len(found) == count:
@@ -26,9 +26,12 @@ def starts(model: Model, count: int) -> list[Array]:
     return found
 
 
-def _scattered(first: Array, lower: Array, upper: Array, attempt: int, rng: np.random.Generator) -> Array:
+def _scattered(model: Model, first: Array, attempt: int, rng: np.random.Generator) -> Array:
+    lower, upper, units = (
+        each[: model.own_size] for each in (model.lower, model.upper, model.units.variables)
+    )
     reach = (
-        np.maximum(1.0, np.abs(first)) * (2.0, 2.0, 10.0, 10.0 if attempt < 150 else 1e4)[attempt // 2 % 4]
+        np.maximum(units, np.abs(first)) * (2.0, 2.0, 10.0, 10.0 if attempt < 150 else 1e4)[attempt // 2 % 4]
     )
     low = np.where(np.isfinite(lower), lower, first - reach)
     high = np.where(np.isfinite(upper), upper, first + reach)

@@ -55,6 +55,17 @@ def natural_units(outline: Outline) -> Units:
         return _Survey(outline).units()
 
 
+def typical_points(lower: Array, upper: Array, units: Units) -> list[Array]:
+    """Two points within the bounds, about a unit from zero on either side."""
+    origin, steps = np.clip(0.0, lower, upper), _shares(len(lower)) * units.variables
+    return [np.clip(origin + side * steps, lower, upper) for side in (1, -1)]
+
+
+def _shares(count: int) -> Array:
+    """No two are the same, so that no difference of variables vanishes."""
+    return 0.5 + 0.4 * (np.arange(1, count + 1) * 0.618 % 1)
+
+
 class _Survey:
     def __init__(self, outline: Outline) -> None:
         self._outline, (self._rows, self._columns) = outline, outline.slope_positions
@@ -94,10 +105,9 @@ class _Survey:
         return Units(_power(variables), _power(rows), _power(largest[self._row_count :]))
 
     def _point(self) -> Array:
-        """Each variable of known size is moved off the origin by a share of it, and no two by the same."""
-        shares = 0.5 + 0.4 * (np.arange(1, len(self._sizes) + 1) * 0.618 % 1)
+        """Each variable of known size is moved off the origin by a share of it."""
         steps = np.minimum(np.nan_to_num(2.0**self._sizes), self._room)
-        point: Array = self._origin + self._direction * shares * steps
+        point: Array = self._origin + self._direction * _shares(len(steps)) * steps
         return point
 
     def _terms(self) -> Array:
@@ -149,7 +159,9 @@ class _Survey:
         self._sizes[unknown] = 0.0
         for _ in range(_MOST_ROUNDS if len(self._rows) < _FINE_PROBE_CELLS else 1):
             terms = self._terms()
-            levels = np.where(np.isnan(self._anchors), _medians(self._rows, terms, self._count), self._anchors)
+            levels = np.where(
+                np.isnan(self._anchors), _medians(self._rows, terms, self._count), self._anchors
+            )
             sharing = np.bincount(self._rows, unknown[self._columns] & self._is_curved, self._count)
             steps = (levels[self._rows] - terms) / np.maximum(sharing[self._rows], 1 + self._is_curved)
             steps = np.nan_to_num(_medians(self._columns, steps, len(unknown))) * unknown

@@ -99,7 +99,7 @@ def _completed(program: Program, found: list[list[Attempt]], is_proven: bool) ->
     # A best value that is only approached, far out, must set no scale.
     for j, (best, *_) in enumerate(found):
         if (is_out := far_out(model, best.solution.x, best.start)).any():
-            reach = 100 * np.maximum(np.abs(best.start), 1) * np.sign(bests[j])
+            reach = 100 * np.maximum(np.abs(best.start), model.units.variables) * np.sign(bests[j])
             points[j], own_sizes[j] = np.where(is_out, reach, bests[j]), np.inf
             origins[j] = [points[j]]
     near = scaling_near(model, points)
@@ -173,7 +173,7 @@ def _tied_for_best(model: Model, objective: int, found: list[list[Attempt]]) -> 
     """Where to start a corner. Another objective's optimum may lie in the basin that breaks the tie best."""
     best = found[objective][0]
     tied = {
-        a.solution.x.round(5).tobytes(): a.solution.x
+        (a.solution.x / model.units.variables).round(5).tobytes(): a.solution.x
         for a in found[objective]
         if not excess(model, best.scaling.variables, objective, best.solution.x, [a.solution.x])
     }

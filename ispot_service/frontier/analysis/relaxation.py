@@ -36,11 +36,11 @@ def relaxations(
             yield active, values
 
 
-def _active(model: Model, used: Array, limit: Array, is_upper: bool) -> tuple[Indices, Array]:
+def _active(model: Model, used: Array, limit: Array, units: Array, is_upper: bool) -> tuple[Indices, Array]:
     """Which are used up, and by how much to relax each. In integers a remainder may be of no use."""
     is_discrete = bool(model.is_integer.any())
     slack = (limit - used) if is_upper else (used - limit)
-    is_real = np.isfinite(limit) & (np.abs(limit) > 1e-7)
+    is_real = np.isfinite(limit) & (np.abs(limit) > 1e-7 * units)
     places = np.flatnonzero(is_real & (slack <= (0.1 if is_discrete else 1e-6) * np.abs(limit)))
     steps = np.array([round_step(abs(each)) for each in limit[places].tolist()])
     is_counted = is_discrete & (limit[places] % 1 == 0) & (used[places] % 1 == 0)
@@ -59,7 +59,7 @@ def _rows(model: Model, x: Array) -> Iterator[ActiveConstraint]:
         used, limit = values[block], (model.g_upper if is_upper else model.g_lower)[block]
         moved = np.where((limit == 0) & (each.term.degree <= 1), adding[block] - used, 0.0)
         used, limit = used + moved, limit + moved
-        places, steps = _active(model, used, limit, is_upper)
+        places, steps = _active(model, used, limit, model.units.rows[block], is_upper)
         for part in _parts(len(places), together=len(places) > _ONE_BY_ONE):
             at = places[part]
             name = each.name if at[1:].size else (each.row_name(int(at[0])) or "").removesuffix(each.side)
@@ -75,8 +75,8 @@ def _bounds(model: Model, x: Array) -> Iterator[ActiveConstraint]:
         if variable.name in model.picks or model.problem.variables[variable.name].type == "binary":
             continue
         for is_upper, limit in ((True, model.upper[block]), (False, model.lower[block])):
-            places, steps = _active(model, x[block], limit, is_upper)
-            is_met = np.isclose(x[block][places], limit[places])
+            places, steps = _active(model, x[block], limit, model.units.variables[block], is_upper)
+            is_met = np.isclose(x[block][places], limit[places], atol=0)
             if (places := places[is_met]).size:
                 name = variable.name if places[1:].size else variable.element(int(places[0]))
                 yield ActiveConstraint(

@@ -85,8 +85,14 @@ def rows_of(name: str, formula: Formula[Chain], compiler: Compiler, shadowed: di
         if not term.is_constant:
             end = {"<=": ".upper", ">=": ".lower"}[relation] if len(sides) == 3 else ""
             kept.append(Rows(name, term, relation, axes if term.shape else (), end))
-        elif (relation != ">=" and np.max(term.constant) > 1e-9) or (
-            relation != "<=" and np.min(term.constant) < -1e-9
-        ):
+        elif _is_false(sides[left].constant, relation, sides[right].constant, term.constant):
             raise IspotError("infeasible", f"{formula.place}: holds no variable, and is false.")
     return kept
+
+
+def _is_false(left: Array | float, relation: str, right: Array | float, excess: Array | float) -> bool:
+    """By more than rounding. Against a plain zero, nothing tells how large the terms were."""
+    sizes = np.nan_to_num(np.minimum(np.abs(left), np.abs(right)), posinf=0.0)
+    rounding = 1e-9 * np.where(sizes > 0, sizes, 1.0)
+    is_over, is_under = np.any(excess > rounding), np.any(excess < -rounding)
+    return bool((relation != ">=" and is_over) or (relation != "<=" and is_under))

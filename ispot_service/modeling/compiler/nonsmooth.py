@@ -44,6 +44,14 @@ class NonsmoothTerms:
     divisors: list[Expr] = field(default_factory=list)
     """Where one of these is zero, a formula may have a pole."""
     has_roots: bool = False
+    rounded: list[Expr] = field(default_factory=list)
+    """What stands under each root, or in each kink, that is to be rounded off."""
+    sizes: list[float] | None = None
+    """How large each of those is as a rule. Until that is known, nothing is rounded off."""
+
+    def _size(self, expr: Expr) -> float:
+        self.rounded.append(expr)
+        return self.sizes[len(self.rounded) - 1] if self.sizes else 0.0
 
     def under_root(self, term: Term) -> Term:
         """A root has no slope where it is zero, and that is often where its best value lies.
@@ -61,7 +69,7 @@ class NonsmoothTerms:
         share = (
             _CUSP if term.nonsmooth and not term.is_squares else _HAIR if term.degree <= 1 else SMOOTHING**2
         )
-        rounding = share * min(term.range[1], 1e4) if self.treatments is not None else 0.0
+        rounding = share * min(term.range[1], 100 * self._size(term.expr))
         # With its range as it was, since both passes must meet the same kinks.
         return replace(terms.add([term, terms.constant(rounding)]), range=term.range)
 
@@ -176,7 +184,10 @@ class NonsmoothTerms:
 
     def _expression(self, number: int, compared: list[Term], layer: int = 1) -> Expr:
         arguments = [term.expr for term in compared]
-        larger = _smooth_larger if self.treatments and self.treatments[number] == "smooth" else ca.fmax
+        larger = ca.fmax
+        if self.treatments and self.treatments[number] == "smooth":
+            size = self._size(ca.vertcat(*(term.varying for term in compared if not term.is_constant)))
+            larger = functools.partial(_smooth_larger, SMOOTHING * size / 4) if size else larger
         if arguments[1:]:
             return functools.reduce(larger, arguments)
         (rows,) = arguments
@@ -188,8 +199,8 @@ class NonsmoothTerms:
         return rows
 
 
-def _smooth_larger(a: Expr, b: Expr) -> Expr:
-    return (a + b + ca.sqrt((a - b) ** 2 + SMOOTHING**2)) / 2
+def _smooth_larger(width: float, a: Expr, b: Expr) -> Expr:
+    return (a + b + ca.sqrt((a - b) ** 2 + width**2)) / 2
 
 
 def choose_treatments(nonsmooth: NonsmoothTerms, pressures: list[tuple[Term, int]]) -> list[Treatment]:

@@ -73,7 +73,7 @@ class _Program:
         self._g_upper = model.g_upper / scaling.rows
         self._upper[self._forcing.stand_ins] = self._lower[self._forcing.stand_ins]
         self._g_upper[self._forcing.rows] = np.inf
-        self._floor = np.append(np.minimum(1.0, 1 / scaling.rows), np.ones(self._count))
+        self._floor = np.append(np.minimum(1.0, model.units.rows / scaling.rows), np.ones(self._count))
 
     def _instance(
         self, scaling: Scaling, p: Array, caps: Array, start: Array, duals: Array | None

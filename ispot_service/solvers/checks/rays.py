@@ -45,12 +45,14 @@ def _leading(model: Model, objective: int, amounts: Array) -> int:
 
 
 def refuse_outward(model: Model, objective: int, direction: Array, path: Iterable[Array]) -> None:
-    if falls_for_ever(model, objective, path):
-        index = _leading(model, objective, np.abs(direction))
+    is_stopped = np.isfinite(np.where(direction > 0, model.upper, model.lower)[direction != 0]).any()
+    if not is_stopped and falls_for_ever(model, objective, path):
+        index = _leading(model, objective, np.abs(direction) / model.units.variables)
         how = "grows. Give it an upper bound" if direction[index] > 0 else "falls. Give it a lower bound"
         raise unbounded_error(model, objective, index, how)
 
 
 def refuse_along(model: Model, objective: int, x: Array, direction: Array) -> None:
-    reach = (1 + np.abs(x).max()) / np.abs(direction).max()
+    units = model.units.variables
+    reach = (1 + np.abs(x / units).max()) / np.abs(direction / units).max()
     refuse_outward(model, objective, direction, (x + reach * 10.0**k * direction for k in range(30)))

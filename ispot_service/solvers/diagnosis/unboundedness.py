@@ -32,7 +32,8 @@ _LARGEST_FOR_POLES = 2000
 def far_out(model: Model, x: Array, start: Array) -> NDArray[np.bool_]:
     """The variables that a solver has taken far from the start, where no bound holds them."""
     has_no_bound: NDArray[np.bool_] = np.where(x > 0, model.upper, -model.lower) == np.inf
-    return has_no_bound & (np.abs(x) > np.minimum(_FAR * np.maximum(np.abs(start), 1), 1e14))
+    units = model.units.variables
+    return has_no_bound & (np.abs(x) > np.minimum(_FAR * np.maximum(np.abs(start), units), 1e14 * units))
 
 
 def refuse_runaway(model: Model, objective: int, x: Array, start: Array) -> None:
@@ -40,7 +41,8 @@ def refuse_runaway(model: Model, objective: int, x: Array, start: Array) -> None
     is_out = far_out(model, x, start)
     if is_out[: model.own_size].any() and model.floors[objective] == -np.inf:
         refuse_along(model, objective, x, x * is_out)
-        growth = np.abs(np.where(is_out, x, 1.0)) ** (1 / np.log10(np.abs(x[is_out]).min()))
+        lengths = np.where(is_out, np.abs(x) / model.units.variables, 1.0)
+        growth = lengths ** (1 / np.log10(lengths[is_out].min()))
         refuse_outward(model, objective, x * is_out, (x * growth**k for k in range(30)))
 
 
