@@ -13,9 +13,7 @@ class ForcingRows:
     def __init__(self, model: Model) -> None:
         self._model, count = model, model.row_count + len(model.names)
         (rows, columns), at_floors = model.slope_positions, np.nan_to_num(model.lower, neginf=0.0)
-        is_linear = np.repeat(
-            [r.term.degree <= 1 for r in model.constraints], [r.size for r in model.constraints]
-        )
+        is_linear = ~model.is_curved[: model.row_count]
         is_forcing = np.zeros(count, dtype=bool)
         self._slopes: Array = np.zeros(len(rows))
         if model.size > model.own_size:

@@ -9,6 +9,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from ispot_protocol.errors import problem_error
 from ispot_protocol.language.formula import addends, names_in, parse, parse_constraint, unparse
@@ -263,15 +264,19 @@ class Model:
             blocks += [jacobian(list(parts), self.x)] if is_unknown else map(self._kind, matrices)
         return ca.vertcat(*blocks)
 
+    @property
+    def is_curved(self) -> NDArray[np.bool_]:
+        """Of each row, then each objective."""
+        degrees = [*(rows.term.degree for rows in self.constraints), *self.degrees]
+        return np.repeat(degrees, [*(rows.size for rows in self.constraints), *[1] * len(self.degrees)]) > 1
+
     @cached_property
     def units(self) -> Units:
-        degrees = [*(rows.term.degree for rows in self.constraints), *self.degrees]
-        counts = [*(rows.size for rows in self.constraints), *[1] * len(self.degrees)]
         return natural_units(
             Outline(
                 self.linearised,
                 self.slope_positions,
-                np.repeat(degrees, counts) > 1,
+                self.is_curved,
                 self.g_lower,
                 self.g_upper,
                 self.lower,
@@ -314,7 +319,8 @@ class Model:
         """Within the bounds, and each row to this share of the size of its terms."""
         (rows, columns), (values, slopes) = self.slope_positions, self.linearised(x)
         g = values[: self.row_count]
-        sizes = np.bincount(rows, np.nan_to_num(np.abs(slopes * x[columns]), posinf=0.0), len(values))
+        with np.errstate(over="ignore", invalid="ignore"):
+            sizes = np.bincount(rows, np.nan_to_num(np.abs(slopes * x[columns]), posinf=0.0), len(values))
         g_lower, g_upper = limits or (self.g_lower, self.g_upper)
         excess = np.maximum(g_lower - g, g - g_upper)
         is_inside = np.all((self.lower <= x) & (x <= self.upper))

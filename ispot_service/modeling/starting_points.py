@@ -6,17 +6,24 @@ from ispot_protocol.errors import IspotError
 from ispot_service.arrays import Array
 from ispot_service.modeling.model import Model
 
+_LOOSE = 1e4
+
 
 def starts(model: Model, count: int) -> list[Array]:
     """The file's start and seeded random ones, leaving out those at which a formula has no value."""
     lower, upper = model.lower[: model.own_size], model.upper[: model.own_size]
+    units, origin = model.units.variables[: model.own_size], np.clip(0.0, lower, upper)
+    # A bound that only means "none" says nothing of where to look.
+    low = np.where(np.isfinite(lower) & (origin - lower > _LOOSE * units), origin - 2 * units, lower)
+    high = np.where(np.isfinite(upper) & (upper - origin > _LOOSE * units), origin + 2 * units, upper)
     with np.errstate(invalid="ignore"):
-        middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(0.0, lower, upper))
+        middle = np.where(np.isfinite(high - low), (low + high) / 2, origin)
     first = np.clip(np.where(np.isfinite(model.start), model.start, middle), lower, upper)
     rng = np.random.default_rng(0)
     found: list[Array] = []
     for attempt in range(count + 300):
-        x = model.completed(_scattered(model, first, attempt, rng) if attempt else first)
+        box = (low, high) if attempt % 3 == 1 else (lower, upper)
+        x = model.completed(_scattered(first, *box, units, attempt, rng) if attempt else first)
         if all(np.isfinite(part).all() for part in model.linearised(x)):
             found.append(x)
             if len(found) == count:
@@ -26,10 +33,9 @@ def starts(model: Model, count: int) -> list[Array]:
     return found
 
 
-def _scattered(model: Model, first: Array, attempt: int, rng: np.random.Generator) -> Array:
-    lower, upper, units = (
-        each[: model.own_size] for each in (model.lower, model.upper, model.units.variables)
-    )
+def _scattered(
+    first: Array, lower: Array, upper: Array, units: Array, attempt: int, rng: np.random.Generator
+) -> Array:
     reach = (
         np.maximum(units, np.abs(first)) * (2.0, 2.0, 10.0, 10.0 if attempt < 150 else 1e4)[attempt // 2 % 4]
     )

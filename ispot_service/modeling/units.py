@@ -84,7 +84,32 @@ class _Survey:
         # A constant inside a formula does a limit's work.
         self._anchors = np.where(np.isnan(self._limits), _log(values), self._limits)
         self._anchors[~self._is_row & (~outline.is_curved | origin.any())] = np.nan
+        self._is_tied, self._is_behind = self._misleading(slopes * self._direction[self._columns])
         self._sizes = np.where(outline.lower == outline.upper, self._bounds, np.nan)
+
+    def _misleading(self, outward: Array) -> tuple[Mask, Mask]:
+        """Two kinds of entry whose row's limit may be a mere 1e-9 that means "positive".
+
+        A tied variable can grow only as others in the row do. One that leaves its row behind is drawn
+        away from that minimum by an objective, with nothing but other limits to stop it.
+        """
+        rows, columns, outline = self._rows, self._columns, self._outline
+        in_row, size = self._is_row[rows], len(self._room)
+        none = np.full(self._count - self._row_count, np.inf)
+        lower, upper = (np.append(limits, none)[rows] for limits in (outline.g_lower, outline.g_upper))
+        ahead = np.where(outward > 0, upper, lower)
+        resists = in_row & (np.isfinite(ahead) | self._is_curved)
+        ties = resists & (np.isnan(self._anchors[rows]) | (outward * ahead < 0))
+        is_drawn = np.zeros(size, dtype=bool)
+        for objective in range(self._row_count, self._count):
+            own = np.flatnonzero(rows == objective)
+            costs = np.bincount(columns[own], outward[own], size)
+            is_pressed = np.bincount(rows, ties & (costs < 0)[columns], self._count) > 0
+            makes_room = np.bincount(columns, is_pressed[rows] & ~resists, size) > 0
+            is_drawn |= (costs < 0) | (makes_room & (costs == 0))
+        is_loose = is_drawn & (np.bincount(columns, ties, size) == 0)
+        is_one_way = ((outline.lower >= 0) | (outline.upper <= 0)) & (self._origin == 0)
+        return ties & is_one_way[columns], in_row & ~resists & is_loose[columns]
 
     def units(self) -> Units:
         self._spread(self._is_row)
@@ -99,7 +124,10 @@ class _Survey:
         # A limit of zero is met where two terms cancel, so one that dwarfs all others sets no scale.
         rows = np.where(np.isnan(second) | self._outline.is_curved, largest, second)
         leeway = np.where(self._outline.is_curved, 10.0, 40.0)
-        by_limit = np.fmax(np.fmin(largest, self._limits), np.fmax(self._limits - leeway, second - 30))
+        by_limit = np.fmax(
+            np.fmin(largest, self._limits),
+            np.fmax(self._limits - leeway, np.where(np.isnan(second), largest, second) - 20),
+        )
         rows = np.where(np.isnan(self._limits), rows, by_limit)[: self._row_count]
         variables = np.where(self._outline.is_integer, 0.0, self._sizes)
         return Units(_power(variables), _power(rows), _power(largest[self._row_count :]))
@@ -121,14 +149,15 @@ class _Survey:
 
     def _spread(self, is_balanced: Mask) -> None:
         """Through the functions that have an anchor, then through those whose terms should balance."""
-        levels = self._anchors
-        for turn in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS):
             unknown = np.isnan(self._sizes)
             if not unknown.any():
                 return
-            if turn or not unknown.all():
-                largest = _two_largest(self._rows, self._terms(), self._count)[0]
-                levels = np.where(np.isnan(self._anchors) & is_balanced, largest, self._anchors)
+            largest = np.where(is_balanced, _two_largest(self._rows, self._terms(), self._count)[0], np.nan)
+            anchors, others = self._anchors[self._rows], largest[self._rows]
+            tied = np.maximum(others, np.nan_to_num(anchors, nan=-np.inf))
+            levels = np.where(np.isnan(anchors) | self._is_tied & ~self._is_curved, tied, anchors)
+            levels[self._is_behind] = np.nan
             self._sizes[unknown] = self._within_bounds(self._implied(unknown, levels))[unknown]
             if np.isnan(self._sizes[unknown]).all():
                 return
@@ -145,7 +174,8 @@ class _Survey:
         self._sizes[unknown] = np.fmax(self._bounds, self._least)[unknown]
         terms = np.where(self._is_curved, np.nan, self._terms())
         levels = np.where(self._is_row, _two_largest(self._rows, terms, self._count)[1], np.nan)
-        implied = _medians(self._columns, levels[self._rows] - self._slopes, len(unknown))
+        votes = np.where(self._is_behind, np.nan, levels[self._rows] - self._slopes)
+        implied = _medians(self._columns, votes, len(unknown))
         is_loose = unknown & (self._sizes > implied + _LOOSE)
         self._sizes[is_loose] = np.fmax(implied, self._least)[is_loose]
 
@@ -172,12 +202,12 @@ class _Survey:
     def _implied(self, unknown: Mask, levels: Array) -> Array:
         """The median of the sizes that each variable's functions and its start point to."""
         is_open = unknown[self._columns]
-        votes = np.where(is_open & ~self._is_curved, levels[self._rows] - self._slopes, np.nan)
+        votes = np.where(is_open & ~self._is_curved, levels - self._slopes, np.nan)
         groups = list(self._groups(np.unique(self._columns[is_open & self._is_curved])))
         step = 3.0 if len(groups) * len(self._rows) <= _FINE_PROBE_CELLS else 16.0
         for group in groups:
             entries = np.flatnonzero(np.isin(self._columns, group) & self._is_curved)
-            votes[entries] = self._probed(group, entries, levels[self._rows[entries]], step)
+            votes[entries] = self._probed(group, entries, levels[entries], step)
         places = np.append(self._columns, np.arange(len(unknown)))
         return _medians(places, np.append(votes, _log(self._outline.start)), len(unknown))
 
@@ -236,8 +266,9 @@ def _medians(places: Indices, values: Array, count: int) -> Array:
     ordered = np.append(values[np.argsort(places * 16384.0 + values, kind="stable")], np.nan)
     counts = np.bincount(places, minlength=count)
     firsts = np.cumsum(counts) - counts
-    middles = (ordered[firsts + (counts - 1) // 2] + ordered[firsts + counts // 2]) / 2
-    return np.where(counts > 0, middles, np.nan)
+    low, high = ordered[firsts + (counts - 1) // 2], ordered[firsts + counts // 2]
+    # Too small a unit is the lesser harm: in too large a one, real values pass for zero.
+    return np.where(counts > 0, np.minimum((low + high) / 2, low + _LOOSE / 2), np.nan)
 
 
 def _two_largest(places: Indices, values: Array, count: int) -> tuple[Array, Array]:

@@ -11,8 +11,10 @@ from ispot_service.modeling.model import Model
 from ispot_service.modeling.scaling import Scaling, moderated, scaling_near
 from ispot_service.modeling.starting_points import starts
 from ispot_service.solvers.backends.scip import GlobalSolver
+from ispot_service.solvers.checks.far_steps import overlooked_point
 from ispot_service.solvers.diagnosis.infeasibility import feasible_point
 from ispot_service.solvers.diagnosis.unboundedness import refuse_runaway
+from ispot_service.solvers.diagnosis.wide_rows import likely_cause
 from ispot_service.solvers.interface import Program, Solution
 
 PROOF_GAP = 1e-4
@@ -94,7 +96,8 @@ def optima(model: Model, objective: int, found: list[Attempt]) -> list[Attempt]:
     """The attempts that passed the KKT check; at least one."""
     outcome = found[0].solution.outcome
     if not outcome.optimal:
-        cause = outcome.note or "no answer passed the optimality check. Tighter bounds or a start may help"
+        advice = likely_cause(model, "Tighter bounds or a start may help")
+        cause = outcome.note or f"no answer passed the optimality check. {advice}"
         raise IspotError("solver_failed", f"objectives.{model.names[objective]}: {cause}.")
     return [attempt for attempt in found if attempt.solution.outcome.optimal]
 
@@ -119,6 +122,11 @@ def _settle(
             solution.outcome.optimal = False  # it has diverged, and tells nothing of the scale
             break
         start = model.completed(own)
+        far = overlooked_point(model, scaling, objective, start) if solution.outcome.optimal else None
+        if far is not None:
+            solution.outcome.optimal, best, duals = False, None, None
+            start, scaling = far, scaling_near(model, [far])
+            continue
         rescaled = scaling_near(model, [start])
         shrinkage = scaling.objectives[objective] / rescaled.objectives[objective]
         drift = np.abs(np.log10(rescaled.variables / scaling.variables))

@@ -16,6 +16,7 @@ from ispot_service.modeling.model import Model
 from ispot_service.solvers.applicability import refuse_continuous_methods
 from ispot_service.solvers.backends.scip import GlobalSolver
 from ispot_service.solvers.diagnosis.unboundedness import refuse_poles
+from ispot_service.solvers.diagnosis.wide_rows import likely_cause
 from ispot_service.solvers.integer.optimum import best_value
 from ispot_service.solvers.integer.solver import MixedIntegerSolver
 from ispot_service.solvers.multistart import Attempt, attempts, searched_globally
@@ -65,9 +66,8 @@ def solve_one(problem: Problem, name: str, options: Options) -> tuple[Model, Opt
         details["gap"] = outcome.figures["gap"] * float(scaling.objectives[0]) if outcome.optimal else None
     if not outcome.optimal:
         status = "gap_not_closed" if options.solver == "decomp" else "not_converged"
-        optimum = Optimum(
-            status, f"{outcome.note or 'no answer passed the optimality check'}.", details=details
-        )
+        causes = (outcome.note or "no answer passed the optimality check", likely_cause(model, ""))
+        optimum = Optimum(status, f"{'. '.join(filter(None, causes))}.", details=details)
     else:
         optimum = Optimum(
             "optimal", outcome.note, optimality="global" if is_global else "local", details=details

@@ -62,6 +62,7 @@ class _Simplex:
             matrices.rows.astype(np.int32),
             matrices.cells * self._units[matrices.columns] / row_units[matrices.rows],
         )
+        self._cell_count = len(matrices.cells) + (0 if more_rows is None else np.count_nonzero(more_rows))
         for row in () if more_rows is None else more_rows * self._units:
             used, unit = np.flatnonzero(row), typical(row)
             self.highs.addRow(-np.inf, np.inf, len(used), used.astype(np.int32), row[used] / unit)
@@ -76,7 +77,12 @@ class _Simplex:
 
     def minimise(self, costs: Array, *, afresh: bool = False) -> tuple[Array, Array, float] | None:
         """The optimum, its duals, and the cost of a usual step; None if HiGHS finds none."""
+        if self.highs.getNumCol() != len(costs):
+            return None  # it refused an entry as too large
         unit = typical(costs * self._units)
+        if afresh and costs.any():
+            # An objective's own best value must heed its faintest cost too, which may apply for a long way.
+            unit = float(np.clip(1e5 * np.abs(costs * self._units)[costs != 0].min(), 1e-9 * unit, unit))
         self.highs.changeColsCost(len(costs), self._all_columns, costs * self._units / unit)
         if not (len(costs) > _LARGE and self._solves_soon(afresh=afresh)) and run(self.highs) != _OPTIMAL:
             return None
@@ -100,11 +106,18 @@ class _Simplex:
         highs.setOptionValue("presolve", "off")
         return bool(status == _OPTIMAL)
 
+    def proves_infeasible(self) -> bool:
+        """HiGHS drops tiny entries and refuses huge ones, and its verdict is then about another model."""
+        is_whole = self.highs.getNumNz() == self._cell_count
+        return bool(is_whole and self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+
     def ray(self) -> tuple[Array, Array] | None:
         """After an unbounded solve: a point, and a direction that HiGHS says leads down for ever."""
         _, exists, direction = self.highs.getPrimalRay()
+        if not exists or len(direction) != len(self._units):
+            return None
         x = np.clip(self.highs.getSolution().col_value * self._units, self._model.lower, self._model.upper)
-        return (x, np.where(np.abs(direction) > 1e-12, direction, 0.0) * self._units) if exists else None
+        return x, np.where(np.abs(direction) > 1e-12, direction, 0.0) * self._units
 
 
 class LinearProgram:
@@ -147,7 +160,7 @@ class LinearProgram:
             if is_optimum(self.model, matrices, x, prices[:count], gradient, unit):
                 outcome = Outcome(x, prices, float(gradient @ x), feasible=True, optimal=True)
                 return Solution(x, total, prices[:count] * scaling.rows, outcome)
-        elif caps is not None and simplex.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        elif caps is not None and simplex.proves_infeasible():
             none = np.zeros(count)
             return Solution(start, weights, none, Outcome(start, none, np.inf, feasible=False, optimal=False))
         elif np.count_nonzero(weights) == 1:

@@ -27,7 +27,7 @@ def is_optimum(
     if not np.all(np.maximum(matrices.lower - g, g - matrices.upper) <= FEASIBILITY * sizes):
         return False
     row_room = np.where(duals > 0, matrices.upper - g, g - matrices.lower)
-    is_idle = np.abs(duals) * matrices.row_units <= OPTIMALITY * ordinary
+    is_idle = np.abs(duals) * np.maximum(matrices.row_units, 1e-3 * sizes) <= OPTIMALITY * ordinary
     priced, terms = matrices.priced(duals)
     leftover, units = gradient + priced, matrices.column_units
     room = np.where(leftover > 0, x - model.lower, model.upper - x)

@@ -5,15 +5,19 @@ import numpy as np
 
 from ispot_protocol.errors import IspotError, some
 from ispot_service.arrays import Array
+from ispot_service.modeling.active_set import ActiveSet
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.scaling import scaling_near
 from ispot_service.modeling.starting_points import starts
 from ispot_service.modeling.symbolic import stack
 from ispot_service.solvers.backends.ipopt import IpoptSolver
 from ispot_service.solvers.backends.scip import GlobalSolver
+from ispot_service.solvers.checks.far_steps import escape
+from ispot_service.solvers.diagnosis.wide_rows import likely_cause
 from ispot_service.solvers.interface import Instance, Nlp, Outcome
 
 _MOST_DELETION_TESTS = 30
+_SCIP_TOLERANCE = 1e-4
 
 
 class _Elastic:
@@ -50,6 +54,17 @@ def _is_violated(outcome: Outcome, model: Model) -> bool:
     return not outcome.feasible or bool(outcome.x[model.size :].max() > 1e-7)
 
 
+def _escape(model: Model, outcome: Outcome, x: Array) -> Array | None:
+    """A row with room to spare has a multiplier of mere noise. One that binds may rightly have a tiny one."""
+    scaling = scaling_near(model, [x])
+    has_limit = np.isfinite(np.where(outcome.duals > 0, model.g_upper, model.g_lower))
+    prices, is_clear = outcome.duals * has_limit / scaling.rows, np.abs(outcome.duals) > 1e-6
+    far = escape(model, scaling.variables, x, prices * is_clear)
+    binds = ActiveSet(model, scaling, x).rows
+    is_open = far is not None and escape(model, scaling.variables, x, prices * (is_clear | binds)) is not None
+    return far if is_open else None
+
+
 def feasible_point(model: Model) -> Array:
     """Raises `infeasible`, naming the conflict, when there is none."""
     candidates = starts(model, 2 if model.convex or model.size > 200 else 12)
@@ -58,6 +73,8 @@ def feasible_point(model: Model) -> Array:
     elastic, tried = _Elastic(model), []
     for start in candidates:
         outcome, x = elastic.least_violation(start, np.ones(model.row_count))
+        if _is_violated(outcome, model) and (far := _escape(model, outcome, x)) is not None:
+            outcome, x = elastic.least_violation(far, np.ones(model.row_count))
         if not _is_violated(outcome, model):
             return x
         tried.append((outcome, x))
@@ -65,12 +82,13 @@ def feasible_point(model: Model) -> Array:
     if prover := GlobalSolver.of(model):
         ones = np.ones(len(model.names))
         search = prover.minimise(scaling_near(model, candidates).variables, 0 * ones, ones, 0 * ones)
-        if search.x is not None:
+        if search.x is not None and model.is_feasible(model.completed(search.x), _SCIP_TOLERANCE):
             return model.completed(search.x)
         is_proven = search.bound == np.inf
     outcome, x = min(tried, key=lambda pair: (not pair[0].optimal, pair[0].cost))
-    if not outcome.optimal:
-        raise IspotError("solver_failed", "No feasible point was found. Tighter bounds or a start may help.")
+    if not outcome.optimal or (model.convex and _escape(model, outcome, x) is not None):
+        advice = likely_cause(model, "Tighter bounds or a start may help")
+        raise IspotError("solver_failed", f"No feasible point was found. {advice}.")
     chosen = (np.abs(outcome.duals) > 1e-6).astype(float)
     suspects = np.flatnonzero(chosen)
     for row in suspects if 1 < len(suspects) <= _MOST_DELETION_TESTS else []:

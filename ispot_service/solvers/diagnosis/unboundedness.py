@@ -43,7 +43,9 @@ def refuse_runaway(model: Model, objective: int, x: Array, start: Array) -> None
         refuse_along(model, objective, x, x * is_out)
         lengths = np.where(is_out, np.abs(x) / model.units.variables, 1.0)
         growth = lengths ** (1 / np.log10(lengths[is_out].min()))
-        refuse_outward(model, objective, x * is_out, (x * growth**k for k in range(30)))
+        # On past any limit that a float can hold, as far as the slowest of them allows.
+        steps = int(250 / np.log10(growth.max()) - np.log10(lengths[is_out].min())) // 4
+        refuse_outward(model, objective, x * is_out, (x * growth**k for k in range(max(steps, 30))))
 
 
 def refuse_poles(model: Model, objectives: list[int], feasible: list[Array]) -> None:
