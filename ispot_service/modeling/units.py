@@ -149,7 +149,9 @@ class _Survey:
         self._sizes[unknown] = 0.0
         for _ in range(_MOST_ROUNDS if len(self._rows) < _FINE_PROBE_CELLS else 1):
             terms = self._terms()
-            levels = np.where(np.isnan(self._anchors), _medians(self._rows, terms, self._count), self._anchors)
+            levels = np.where(
+                np.isnan(self._anchors), _medians(self._rows, terms, self._count), self._anchors
+            )
             sharing = np.bincount(self._rows, unknown[self._columns] & self._is_curved, self._count)
             steps = (levels[self._rows] - terms) / np.maximum(sharing[self._rows], 1 + self._is_curved)
             steps = np.nan_to_num(_medians(self._columns, steps, len(unknown))) * unknown

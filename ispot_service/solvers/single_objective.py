@@ -16,7 +16,7 @@ from ispot_service.modeling.model import Model
 from ispot_service.solvers.applicability import refuse_continuous_methods
 from ispot_service.solvers.backends.scip import GlobalSolver
 from ispot_service.solvers.diagnosis.unboundedness import refuse_poles
-from ispot_service.solvers.integer.optimum import best_value
+from ispot_service.solvers.integer.optimum import best_value, why_open
 from ispot_service.solvers.integer.solver import MixedIntegerSolver
 from ispot_service.solvers.multistart import Attempt, attempts, searched_globally
 from ispot_service.solvers.selection import program_for
@@ -90,14 +90,15 @@ def _discrete_optimum(model: Model, objective: int) -> Optimum:
     if is_finite_choice(model):
         rows, values = alternative_values(model)
         best = np.lexsort((*values.T, values[:, objective]))[0]
-        x, gap = (np.arange(model.size) == rows[best]).astype(float), 0.0
+        x, gap, cause = (np.arange(model.size) == rows[best]).astype(float), 0.0, ""
     else:
-        x, _, gap, _ = best_value(MixedIntegerSolver(model, _PATIENCE), objective)
+        reached = best_value(MixedIntegerSolver(model, _PATIENCE), objective)
+        x, gap, cause = reached.x, reached.gap, why_open(reached)
     found = ((model.objectives(x) + model.offsets) * model.signs + 0.0).tolist()
     room = f"by up to {significant(gap)}" if gap < np.inf else "by an unknown amount"
     return Optimum(
         "gap_not_closed" if gap else "optimal",
-        f"the search used up its budget, and this point might be bettered {room}." if gap else "",
+        f"the search {cause}, and this point might be bettered {room}." if gap else "",
         {name: value for name, value in zip(model.names, found, strict=True) if np.isfinite(value)},
         model.named_variables(x),
         optimality=None if gap else "global",

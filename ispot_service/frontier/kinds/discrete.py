@@ -37,19 +37,25 @@ class DiscreteFront(Front):
     def __init__(self, model: Model) -> None:
         super().__init__(model.problem)
         self.model = model
-        is_exact = is_linear(model) or model.is_integer[: model.own_size].all()
-        self._precision = 1e-11 if is_exact else 1e-7
+        is_whole = model.is_integer[: model.own_size].all()
+        self._precision = 1e-14 if is_whole else 1e-11 if is_linear(model) else 1e-7
         """Of an objective's value."""
+        self._idle_span: Array | float = 1e-2
+        """The least unit of an objective that has no range."""
 
     def take_ranges(self, values: Array) -> None:
         """From the values of the known points. A few far worse than the rest set no unit."""
         self.ideal, self.nadir = values.min(axis=0), values.max(axis=0)
         ranges, moving = self.nadir - self.ideal, np.abs(self.ideal - self.model.offsets)
-        noise = 1e-13 * np.abs(values).max(axis=0) + self._precision * np.maximum(moving, 1e-6 * ranges)
+        noise = 1e-13 * np.abs(values).max(axis=0) + np.maximum(
+            self._precision * moving, max(self._precision, 1e-11) * 1e-6 * ranges
+        )
         varying = np.flatnonzero(ranges > noise).tolist()
         self.conflicting = varying if varying[1:] else []
         self.span = np.array([*map(_span_of_interest, (values - self.ideal).T, noise)])
-        self.span = np.where(ranges > noise, self.span, np.maximum(1e-2 * np.abs(self.ideal), 1e-2))
+        self.span = np.where(
+            ranges > noise, self.span, np.maximum(1e-2 * np.abs(self.ideal), self._idle_span)
+        )
         gaps = np.diff(np.sort(values, axis=0), axis=0)
         self._least_gaps = np.where(gaps > noise, gaps, np.inf).min(axis=0, initial=np.inf)
         self._is_integer = (np.abs(values - values.round()) <= noise).all(axis=0)

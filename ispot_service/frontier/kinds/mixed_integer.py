@@ -25,8 +25,8 @@ from ispot_service.modeling.active_set import ActiveSet
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.scaling import scaling_near
 from ispot_service.preferences.proxy import Proxy, balance
-from ispot_service.solvers.integer.interface import Cut, Goal
-from ispot_service.solvers.integer.optimum import best_value
+from ispot_service.solvers.goal import Cut, Goal
+from ispot_service.solvers.integer.optimum import best_value, why_open
 from ispot_service.solvers.integer.outer_approximation import least_loss
 from ispot_service.solvers.integer.solver import MixedIntegerSolver
 
@@ -40,6 +40,17 @@ _LEAST_WEIGHT = 0.01
 _WIDEST = 100
 """A range of more typical moves than this for each variable may be a penalty's, and blur a proof."""
 _MOST_PROOFS_KEPT = 2000
+
+
+def _ranks(values: Array, noise: Array) -> Array:
+    """In each column. Whole numbers give exact values, so 1e-12 and 1e-20 differ, whatever the range."""
+    order = np.argsort(values, axis=0, kind="stable")
+    values, noise = (np.take_along_axis(each, order, axis=0) for each in (values, noise))
+    ranks = np.zeros(values.shape)
+    np.put_along_axis(
+        ranks, order[1:], np.cumsum(np.diff(values, axis=0) > noise[1:] + noise[:-1], axis=0), axis=0
+    )
+    return ranks
 
 
 class MixedIntegerFront(DiscreteFront):
@@ -56,6 +67,7 @@ class MixedIntegerFront(DiscreteFront):
             report(f"Finding the best value of {self.label(j)}", j, steps)
             self._bests.append(best_value(self._solver, j))
         self._widest = _WIDEST * np.array([best.unit for best in self._bests]) * model.own_size
+        self._idle_span = 1e-2 * np.array([best.unit for best in self._bests])
         self.has_proven_ideal = not any(best.gap for best in self._bests)
         self._is_expensive = self._solver.backend.work > _HARD * self.count
         report("Finding the worst values", self.count, steps)
@@ -107,11 +119,18 @@ class MixedIntegerFront(DiscreteFront):
 
     def _absorb(self, points: list[ParetoPoint]) -> None:
         points = [*self.sample, *points]
-        kept = undominated(
-            self.z(np.array([point.values for point in points])), np.full(self.count, self._precision)
-        )
+        values = np.array([point.values for point in points])
+        if self._solver.is_mixed:
+            kept = undominated(self.z(values), np.full(self.count, self._precision))
+        else:
+            kept = undominated(
+                _ranks(values, np.array([self._roundoff(each) for each in points])), np.zeros(self.count)
+            )
         self.sample = [points[index] for index in kept]
         self.take_ranges(np.array([point.values for point in self.sample]))
+
+    def _roundoff(self, point: ParetoPoint) -> Array:
+        return self._solver.roundoff(point.x) + 4e-16 * np.abs(point.values)
 
     def _values(self, x: Array) -> Array:
         values: Array = self.model.objectives(x) + self.model.offsets
@@ -146,9 +165,7 @@ class MixedIntegerFront(DiscreteFront):
                 gap = significant(best.gap - best.value - self.model.offsets[j] + self.ideal[j])
                 unit = self.problem.objectives[name].unit
                 room = f"by up to {with_unit(gap, unit)}" if best.gap < np.inf else "by an unknown amount"
-                found.append(
-                    f"The search for the best {name} used up its budget: it might be bettered {room}."
-                )
+                found.append(f"The search for the best {name} {why_open(best)}: it might be bettered {room}.")
         if self.names[1:] and not self.conflicting:
             proven = "No objectives conflict: one point is best in all of them."
             found.append(
@@ -270,16 +287,23 @@ class MixedIntegerFront(DiscreteFront):
         if key not in self._proofs:
             if len(self._proofs) > _MOST_PROOFS_KEPT // (1 + self.size // 1000):
                 self._proofs.clear()
-            ones, units = np.ones(self.count), np.minimum(self.span, self._widest)
-            found = self._solver.minimise(
-                Goal(self.model.objectives(point.x), units, ones, 1e-10 * ones, start=point.x)
-            )
-            is_better = found.cost < -self._solver.backend.gap / 10
-            best = self._at(found.x) if is_better and found.x is not None else point
-            self._proofs[key] = best, self._solver.is_proven(found)
+            self._proofs[key] = self._proof(point)
         best, is_proven = self._proofs[key]
         self._vouched[best.x.tobytes() + self.span.tobytes()] = is_proven
         return point if np.array_equal(best.x, point.x) else best, is_proven
+
+    def _proof(self, point: ParetoPoint) -> tuple[ParetoPoint, bool]:
+        solver, ones = self._solver, np.ones(self.count)
+        origin, units = self.model.objectives(point.x), np.minimum(self.span, self._widest)
+        caps = 1e-10 * ones
+        if not solver.is_mixed:
+            # Near zero, a gain that is nothing against the range may be most of the value.
+            noise = solver.roundoff(point.x)
+            units = np.where(np.abs(origin) > 1e3 * noise, np.minimum(units, 100 * np.abs(origin)), units)
+            caps = noise / units
+        found = solver.minimise(Goal(origin, units, ones, caps, start=point.x))
+        is_better = found.cost < -solver.backend.gap / 10
+        return self._at(found.x) if is_better and found.x is not None else point, solver.is_proven(found)
 
     def relaxations(self, point: ParetoPoint, weights: Array) -> Iterable[tuple[ActiveConstraint, Array]]:
         def solve(relaxed: Model) -> Array | None:

@@ -131,6 +131,14 @@ def _product(left: Term, right: Term, varying: Expr, fixed: float | Array, shape
     )
 
 
+def _is_big_switch(factor: Term, other: Term) -> bool:
+    """Such as 1e20*(1 - open). Multiplied out, its constant would swallow the others of its formula."""
+    size = max(map(abs, factor.range))
+    if not (1e6 < size < math.inf and other.degree == 1 and other.range[0] <= 0 <= other.range[1]):
+        return False
+    return bool(np.any(other.constant) and np.isin(np.abs(other.constant), range(10)).all())
+
+
 def multiply(left: Term, right: Term) -> Term:
     shape = max(left.shape, right.shape)
     if left.is_constant and right.is_constant:
@@ -143,6 +151,8 @@ def multiply(left: Term, right: Term) -> Term:
             if math.isfinite(sum(factor.range))
             else np.nan_to_num(factor.constant, posinf=0, neginf=0) + np.zeros(1)
         )
+        if _is_big_switch(factor, other):
+            return _product(left, right, _number(slope) * other.expr, 0.0, shape)
         return _product(left, right, _number(slope) * other.varying, factor.constant * other.constant, shape)
     return _product(left, right, left.expr * right.expr, 0.0, shape)
 

@@ -46,12 +46,14 @@ def choices_of(model: Model) -> list[Choice]:
 class ListedValues:
     """Rewrites the argument of a nonlinear operation. Equal sums get the same variable."""
 
-    def __init__(self, scip: Any, choices: list[Choice], variables: list[Any]) -> None:
+    def __init__(self, scip: Any, choices: list[Choice], variables: dict[int, Any]) -> None:
+        """`variables` are SCIP's for those of the model that are not fixed."""
         self._scip, self._choices = scip, choices
         self._choice_of = {
             variables[k].ptr(): number
             for number, choice in enumerate(choices)
             for k in choice.binaries.tolist()
+            if k in variables
         }
         self._named: dict[tuple[tuple[int, float], ...], Any] = {}
 

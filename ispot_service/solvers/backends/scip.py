@@ -5,13 +5,15 @@ solves. The one thing that we trust it for is its lower bound.
 """
 
 import math
-from typing import Any, NamedTuple
-
-import casadi as ca
+from typing import NamedTuple
 
 from ispot_service.arrays import Array
 from ispot_service.modeling.model import Model
-from ispot_service.solvers.backends.scip_model import Graph, ScipModel, operations
+from ispot_service.solvers.backends.scip_model import ScipModel
+from ispot_service.solvers.conditioning.formulas import Formulas, Sum, TooLongError, UnsupportedError
+from ispot_service.solvers.conditioning.propagation import Ranges
+from ispot_service.solvers.conditioning.restatement import Restatement
+from ispot_service.solvers.goal import Goal, Limits
 
 _MOST_VARIABLES = 40
 _MOST_TERMS = 1500
@@ -30,8 +32,8 @@ class Search(NamedTuple):
 
 
 class GlobalSolver:
-    def __init__(self, model: Model, graph: Graph) -> None:
-        self._model, self._graph = model, graph
+    def __init__(self, model: Model, formulas: Formulas) -> None:
+        self._model, self._formulas = model, formulas
         self._is_too_slow = False
 
     @classmethod
@@ -39,17 +41,19 @@ class GlobalSolver:
         """None for a model that needs no proof, or is too large for a quick one."""
         if model.convex or model.is_integer.any() or model.size > _MOST_VARIABLES:
             return None
-        graph = Graph(model, _MOST_TERMS)
-        if not graph.is_complete:
+        try:
+            formulas = Formulas(model, _MOST_TERMS)
+        except (TooLongError, UnsupportedError):
             return None
-        known = operations()
+        lengths = [1] * model.size
 
-        def size(code: int, parts: list[Any]) -> int | float:
-            own = 1 + sum(part if isinstance(part, int) else 1 for part in parts)
-            return own * (2 if code == ca.OP_FMAX else 1) if code in known else 10 * _MOST_TERMS
+        def length(total: Sum) -> int:
+            return sum(lengths[node] + 2 for node in total.terms)
 
-        sizes = graph.evaluate([1] * model.size, size)
-        return cls(model, graph) if sum(s for s in sizes if isinstance(s, int)) <= 4 * _MOST_TERMS else None
+        for kind, arguments, _ in formulas.operations:
+            lengths.append(sum(map(length, arguments)) * (2 if kind == "max" else 1))
+        is_short = sum(map(length, formulas.rows + formulas.objectives)) <= 4 * _MOST_TERMS
+        return cls(model, formulas) if is_short else None
 
     def minimise(
         self,
@@ -68,8 +72,10 @@ class GlobalSolver:
         if self._is_too_slow:
             return Search(None, -math.inf)
         model = self._model
-        built = ScipModel(self._graph, sizes, model.lower, model.upper, model.g_lower, model.g_upper)
-        built.aim(origin, spans, weights, caps)
-        x, bound = built.solve(_SETTINGS, below)
-        self._is_too_slow = built.scip.getStatus() == "timelimit"
-        return Search(None if x is None else x[: model.own_size], bound)
+        box = Limits(model.lower, model.upper, model.g_lower, model.g_upper)
+        ranges = Ranges(self._formulas, box, Goal(origin, spans, weights, caps), below)
+        if ranges.is_empty:
+            return Search(None, below)
+        answer = ScipModel(Restatement(ranges, sizes)).solve(_SETTINGS, below)
+        self._is_too_slow = answer.status == "timelimit"
+        return Search(None if answer.x is None else answer.x[: model.own_size], answer.bound)

@@ -9,12 +9,14 @@ from ispot_protocol.errors import IspotError, some
 from ispot_protocol.options import Options
 from ispot_service.arrays import Array
 from ispot_service.solvers.diagnosis.infeasibility import feasible_point
-from ispot_service.solvers.integer.interface import Goal
+from ispot_service.solvers.goal import Goal
+from ispot_service.solvers.integer.interface import Found
 from ispot_service.solvers.integer.solver import MixedIntegerSolver
 from ispot_service.solvers.multistart import attempts
 from ispot_service.solvers.selection import program_for
 
 _MOST_DELETION_TESTS = 30
+_MOST_REFINEMENTS = 40
 
 
 class Best(NamedTuple):
@@ -24,33 +26,53 @@ class Best(NamedTuple):
     """By how much the objective might still be bettered; zero if it is proven best."""
     unit: float
     """What a variable typically moves it by."""
+    obstacle: str
+    """The constraint or objective, if any, whose numbers have kept the gap open."""
 
 
 def best_value(solver: MixedIntegerSolver, objective: int) -> Best:
     """Solved again in finer units if the value dwarfs them no more: a penalty may have set them."""
     model, count = solver.model, len(solver.model.names)
-    slopes = np.abs(
-        model.linearised(model.completed(np.clip(1.0, model.lower, model.upper)[: model.own_size]))[1]
-    )
-    own = slopes[(model.slope_positions[0] == model.row_count + objective) & (slopes > 0) & (slopes < np.inf)]
-    unit, start = float(np.median(own)) if own.size else 1.0, None
-    typical, plain = unit, np.clip(1.0, model.lower, model.upper)[: model.own_size]
+    sizes, (rows, columns) = model.units.variables, model.slope_positions
+    plain = np.clip(sizes, model.lower, model.upper)[: model.own_size]
+    slopes = np.abs(model.linearised(model.completed(plain))[1]) * sizes[columns]
+    own = np.sort(slopes[(rows == model.row_count + objective) & (slopes > 0) & (slopes < np.inf)])
+    typical = unit = float(own[(len(own) - 1) // 2] if own.size else model.units.objectives[objective])
+    best: Best | None = None
     if model.is_feasible(model.completed(plain)):  # a search along such a ray would use its whole budget
         _refuse_if_unbounded(solver, objective, plain)
-    for _ in range(3):
+    for _ in range(3 if solver.is_mixed else _MOST_REFINEMENTS):
+        start = best.x if best else None
         found = solver.minimise(
             Goal(np.zeros(count), np.full(count, unit), np.eye(count)[objective], start=start)
         )
         if found.x is None:
-            raise _why_not(solver, objective, may_be_unbounded=found.may_be_unbounded)
+            raise _why_not(solver, objective, found)
         gap = 0.0 if solver.is_proven(found) else (found.cost - found.bound) * unit
-        best = Best(found.x, found.cost * unit, gap, typical)
+        if best and gap and solver.is_mixed:  # it is still proven to the tolerance of the coarser unit
+            return best._replace(x=found.x, value=found.cost * unit)
+        best = Best(found.x, found.cost * unit, gap, typical, found.obstacle if gap else "")
         if best.gap == math.inf:
             _refuse_if_unbounded(solver, objective, found.x)
-        if best.gap or not 1e-12 < abs(found.cost) < 1e3 * solver.backend.gap:
+        noise = solver.roundoff(found.x)[objective] + 1e-12 * unit * solver.is_mixed
+        if best.gap or not noise < abs(best.value) < 1e3 * solver.backend.gap * unit:
             break
-        unit, start = max(abs(best.value) * 10, unit * 1e-3), found.x
+        unit = max(abs(best.value) * 10, unit * 1e-3 * solver.is_mixed, 1e-290)
+    else:
+        assert best
+        if not solver.is_mixed:
+            return best._replace(
+                gap=unit * solver.backend.gap, obstacle=f"the objective {model.names[objective]}"
+            )
+    assert best
     return best
+
+
+def why_open(best: Best) -> str:
+    """Why a search has left a gap, as the end of a sentence on that search."""
+    if best.obstacle:
+        return f"could not finish, since the numbers in {best.obstacle} span more than a solver can hold"
+    return "used up its budget"
 
 
 def _refuse_if_unbounded(solver: MixedIntegerSolver, objective: int, own: Array) -> None:
@@ -67,22 +89,33 @@ def _refuse_if_unbounded(solver: MixedIntegerSolver, objective: int, own: Array)
                     raise IspotError("unbounded", f"objectives.{model.names[objective]}: {cause}")
 
 
-def _why_not(solver: MixedIntegerSolver, objective: int, *, may_be_unbounded: bool) -> IspotError:
+def _too_wide(obstacle: str) -> str:
+    return f"The numbers in {obstacle} span more than a solver can hold. Tighter bounds may help."
+
+
+def _why_not(solver: MixedIntegerSolver, objective: int, failed: Found) -> IspotError:
     model, zeros = solver.model, np.zeros(len(solver.model.names))
     any_point = Goal(zeros, zeros + 1, zeros)
     found = solver.minimise(any_point)
     if found.x is not None:
         _refuse_if_unbounded(solver, objective, found.x)
-        if may_be_unbounded:
+        if failed.may_be_unbounded:
             attempts(program_for(model, Options()), objective)  # it raises, with the ray that it finds
         cause = "no best value was found. Does every variable have the bounds that it needs?"
+        if failed.obstacle:
+            cause = f"no best value was found. {_too_wide(failed.obstacle)}"
         return IspotError("solver_failed", f"objectives.{model.names[objective]}: {cause}")
     if found.bound < math.inf:
+        cause = "No feasible point was found within the budget, though one may exist."
         return IspotError(
-            "solver_failed", "No feasible point was found within the budget, though one may exist."
+            "solver_failed", f"{cause} {_too_wide(found.obstacle)}" if found.obstacle else cause
         )
     if model.convex:
-        feasible_point(model)  # it raises if fractions would not help either
+        try:
+            feasible_point(model)
+        except IspotError as error:
+            if error.code == "infeasible":  # fractions would not help either
+                return error
     names = np.array([model.row_name(row) or "" for row in range(model.row_count)])
     is_kept, stop = np.ones(model.row_count, dtype=bool), solver.backend.work + 4
 

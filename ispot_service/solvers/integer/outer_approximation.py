@@ -6,7 +6,7 @@ import numpy as np
 
 from ispot_service.arrays import Array
 from ispot_service.preferences.proxy import Proxy
-from ispot_service.solvers.integer.interface import Cut, Goal
+from ispot_service.solvers.goal import Cut, Goal
 from ispot_service.solvers.integer.solver import MixedIntegerSolver
 
 _TANGENTS = np.array([-1, -0.6, -0.35, -0.2, -0.1, -0.04, 0, 0.04, 0.1, 0.2, 0.35, 0.6, 1])

@@ -12,39 +12,46 @@ from ispot_protocol.options import Options
 from ispot_service.arrays import Array
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.scaling import scaling_near
+from ispot_service.solvers.backends.listed_values import choices_of
 from ispot_service.solvers.backends.nonlinear_programs import WeightedProgram
-from ispot_service.solvers.backends.scip_model import Graph, ScipModel
+from ispot_service.solvers.backends.scip_model import ScipModel
 from ispot_service.solvers.checks.matrix_kkt import without_roundoff
-from ispot_service.solvers.integer.interface import Found, Goal, Limits
+from ispot_service.solvers.conditioning.formulas import Formulas, TooLongError, UnsupportedError
+from ispot_service.solvers.conditioning.restatement import Restatement
+from ispot_service.solvers.goal import Goal, Limits
+from ispot_service.solvers.integer.interface import Found
 
 _MOST_STEPS = 200_000
-_NODES_TIMES_STEPS, _NODES = 3_000_000, (100, 50_000)
+_NODES_TIMES_LENGTH, _NODES = 1_500_000, (100, 50_000)
 _LAST_RESORT_SECONDS = 8.0
 _SEARCH_WORK = 1 / 60
-_FAR_OUT = 1e12
 
 
 class ScipBackend:
     gap = 2e-5
 
     def __init__(self, model: Model, patience: int) -> None:
-        self._model, self._graph, self._patience = model, Graph(model, _MOST_STEPS), patience
-        if not self._graph.is_complete:
+        self._model, self._choices, self._patience = model, choices_of(model), patience
+        try:
+            self.formulas = Formulas(model, _MOST_STEPS)
+        except TooLongError:
             cause = f"may take {_MOST_STEPS:,} operations at most. Can its formulas be made linear?"
-            raise IspotError("invalid_problem", f"A nonlinear model with whole numbers {cause}")
-        if not self._graph.is_supported:
+            raise IspotError("invalid_problem", f"A nonlinear model with whole numbers {cause}") from None
+        except UnsupportedError as error:
             cause = "asin, acos and atan of a variable cannot be solved together with whole numbers."
-            raise IspotError("invalid_problem", cause)
-        self._nodes = patience * int(np.clip(_NODES_TIMES_STEPS // len(self._graph.steps), *_NODES))
+            if error.__cause__:
+                cause = (
+                    "A number in the formulas is too large to compute with. Can it be given in other units?"
+                )
+            raise IspotError("invalid_problem", cause) from None
+        self._nodes = patience * int(np.clip(_NODES_TIMES_LENGTH // self.formulas.length, *_NODES))
         self.work = 0.0
 
-    def search(self, goal: Goal, limits: Limits, *, strictly: bool) -> Found:
-        model = self._model
-        reach = np.maximum(np.abs(model.lower), np.abs(model.upper))
-        built = ScipModel(
-            self._graph, np.where(model.is_integer | (reach == 0), 1.0, np.minimum(reach, 1.0)), *limits
-        )
-        built.aim(goal.origin, goal.units, goal.weights, goal.caps, goal.cuts)
+    def takes_as_it_is(self, goal: Goal, limits: Limits) -> bool:
+        return False
+
+    def search(self, goal: Goal, limits: Limits, restated: Restatement | None, *, strictly: bool) -> Found:
+        assert restated
         settings = {
             "limits/totalnodes": self._nodes,
             "limits/time": _LAST_RESORT_SECONDS * self._patience,
@@ -52,13 +59,11 @@ class ScipBackend:
             "numerics/feastol": 1e-7 if strictly else 1e-6,
             "presolving/maxrestarts": 0,
         }
-        below = math.inf if goal.start is None else goal.cost(goal.z(model, goal.start)) - self.gap / 2
-        x, bound = built.solve(settings, below)
-        status = built.scip.getStatus()
-        self.work += 1 if status == "timelimit" else _SEARCH_WORK + built.scip.getNTotalNodes() / self._nodes
-        if status in ("unbounded", "inforunbd") or (x is not None and np.abs(x).max() > _FAR_OUT):
-            return Found(None, -math.inf, may_be_unbounded=goal.start is None)
-        return Found(x, bound, math.inf if x is None else built.scip.getObjVal())
+        answer = ScipModel(restated, self._choices).solve(settings, restated.ranges.below)
+        self.work += 1 if answer.status == "timelimit" else _SEARCH_WORK + answer.nodes / self._nodes
+        if answer.status in ("unbounded", "inforunbd"):
+            return Found(None, -math.inf, may_be_unbounded=True)
+        return Found(answer.x, answer.bound, answer.cost)
 
     @cached_property
     def _program(self) -> WeightedProgram:
