@@ -57,7 +57,7 @@ class MixedIntegerSolver:
 
     def _gap(self, cost: float) -> float:
         """A cost has only so many digits."""
-        share = 1e-3 * self.backend.gap if self.is_mixed else 1e-14
+        share = 1e-3 * self.backend.gap if self.is_mixed else 1e-14 if is_linear(self.model) else 1e-12
         return max(self.backend.gap, share * abs(cost) if cost < math.inf else 0.0)
 
     def minimise(self, goal: Goal, limits: Limits | None = None) -> Found:
