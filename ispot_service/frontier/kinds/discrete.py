@@ -40,13 +40,16 @@ class DiscreteFront(Front):
         is_whole = model.is_integer[: model.own_size].all()
         self._precision = 1e-14 if is_whole else 1e-11 if is_linear(model) else 1e-7
         """Of an objective's value."""
+        self._most_inexact: Array | float = np.inf
+        """The precision applies to no more of a value than this. The rest is from whole numbers."""
         self._idle_span: Array | float = 1e-2
         """The least unit of an objective that has no range."""
 
     def take_ranges(self, values: Array) -> None:
         """From the values of the known points. A few far worse than the rest set no unit."""
         self.ideal, self.nadir = values.min(axis=0), values.max(axis=0)
-        ranges, moving = self.nadir - self.ideal, np.abs(self.ideal - self.model.offsets)
+        ranges = self.nadir - self.ideal
+        moving = np.minimum(np.abs(self.ideal - self.model.offsets), self._most_inexact)
         noise = 1e-13 * np.abs(values).max(axis=0) + np.maximum(
             self._precision * moving, max(self._precision, 1e-11) * 1e-6 * ranges
         )

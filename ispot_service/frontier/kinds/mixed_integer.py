@@ -67,6 +67,8 @@ class MixedIntegerFront(DiscreteFront):
             report(f"Finding the best value of {self.label(j)}", j, steps)
             self._bests.append(best_value(self._solver, j))
         self._widest = _WIDEST * np.array([best.unit for best in self._bests]) * model.own_size
+        parts = [self._solver.acceptance.continuous_parts(best.x) for best in self._bests]
+        self._most_inexact = 1e3 * np.diagonal(parts) if self._solver.is_mixed else np.inf
         self._idle_span = 1e-2 * np.array([best.unit for best in self._bests])
         self.has_proven_ideal = not any(best.gap for best in self._bests)
         self._is_expensive = self._solver.backend.work > _HARD * self.count
@@ -130,7 +132,7 @@ class MixedIntegerFront(DiscreteFront):
         self.take_ranges(np.array([point.values for point in self.sample]))
 
     def _roundoff(self, point: ParetoPoint) -> Array:
-        return self._solver.roundoff(point.x) + 4e-16 * np.abs(point.values)
+        return self._solver.acceptance.objective_roundoff(point.x) + 4e-16 * np.abs(point.values)
 
     def _values(self, x: Array) -> Array:
         values: Array = self.model.objectives(x) + self.model.offsets
@@ -295,12 +297,11 @@ class MixedIntegerFront(DiscreteFront):
     def _proof(self, point: ParetoPoint) -> tuple[ParetoPoint, bool]:
         solver, ones = self._solver, np.ones(self.count)
         origin, units = self.model.objectives(point.x), np.minimum(self.span, self._widest)
-        caps = 1e-10 * ones
+        noise = solver.acceptance.objective_roundoff(point.x)
         if not solver.is_mixed:
             # Near zero, a gain that is nothing against the range may be most of the value.
-            noise = solver.roundoff(point.x)
             units = np.where(np.abs(origin) > 1e3 * noise, np.minimum(units, 100 * np.abs(origin)), units)
-            caps = noise / units
+        caps = noise / units if self._precision < 1e-9 else 1e-10 * ones
         found = solver.minimise(Goal(origin, units, ones, caps, start=point.x))
         is_better = found.cost < -solver.backend.gap / 10
         return self._at(found.x) if is_better and found.x is not None else point, solver.is_proven(found)

@@ -54,7 +54,7 @@ def best_value(solver: MixedIntegerSolver, objective: int) -> Best:
         best = Best(found.x, found.cost * unit, gap, typical, found.obstacle if gap else "")
         if best.gap == math.inf:
             _refuse_if_unbounded(solver, objective, found.x)
-        noise = solver.roundoff(found.x)[objective] + 1e-12 * unit * solver.is_mixed
+        noise = solver.acceptance.objective_roundoff(found.x)[objective] + 1e-12 * unit * solver.is_mixed
         if best.gap or not noise < abs(best.value) < 1e3 * solver.backend.gap * unit:
             break
         unit = max(abs(best.value) * 10, unit * 1e-3 * solver.is_mixed, 1e-290)

@@ -19,7 +19,7 @@ from ispot_service.solvers.conditioning.propagation import Ranges
 from ispot_service.solvers.conditioning.restatement import Restatement
 from ispot_service.solvers.goal import Goal, Limits
 from ispot_service.solvers.integer import branching
-from ispot_service.solvers.integer.acceptance import broken_rows, objective_roundoff
+from ispot_service.solvers.integer.acceptance import Acceptance
 from ispot_service.solvers.integer.enumeration import candidates
 from ispot_service.solvers.integer.interface import Backend, Found
 
@@ -46,19 +46,17 @@ class MixedIntegerSolver:
         self.model, self.backend, self._patience = model, _backend(model, patience), patience
         self.limits = Limits(model.lower, model.upper, model.g_lower, model.g_upper)
         self.is_mixed = not model.is_integer[: model.own_size].all()
+        self.acceptance = Acceptance(model, lambda: self.backend.formulas)
+        self._precision = 1e-3 * self.backend.gap if self.is_mixed else 1e-14 if is_linear(model) else 1e-12
+        """Of a cost, as a share of it."""
         self.hardest = 0.0
         """The most work that one search has taken."""
 
     def is_proven(self, found: Found) -> bool:
         return found.cost - found.bound <= self._gap(found.cost)
 
-    def roundoff(self, own: Array) -> Array:
-        return objective_roundoff(self.model, own)
-
     def _gap(self, cost: float) -> float:
-        """A cost has only so many digits."""
-        share = 1e-3 * self.backend.gap if self.is_mixed else 1e-14 if is_linear(self.model) else 1e-12
-        return max(self.backend.gap, share * abs(cost) if cost < math.inf else 0.0)
+        return max(self.backend.gap, self._precision * abs(cost) if cost < math.inf else 0.0)
 
     def minimise(self, goal: Goal, limits: Limits | None = None) -> Found:
         """Its x, if any, holds the user's variables: exactly integer, and feasible."""
@@ -132,7 +130,7 @@ class MixedIntegerSolver:
         raw, ranges, strained, model = look.raw, look.restated.ranges, look.restated.strained, self.model
         x, broken = None if raw.x is None else self._rounded(raw.x, box), []
         if x is not None:
-            broken = broken_rows(model, model.completed(x[: model.own_size]), box)
+            broken = self.acceptance.broken_rows(model.completed(x[: model.own_size]), box)
         blamed = [*(row for row in broken if row in strained), *strained, *broken * (look.found.x is None)]
         place = ranges.formulas.place(blamed[0]) if blamed else ""
         if raw.x is not None and x is not None:
@@ -184,12 +182,12 @@ class MixedIntegerSolver:
     def _checked(self, goal: Goal, box: Limits, own: Array) -> Found:
         model, z = self.model, goal.z(self.model, own)
         if goal.caps is not None:
-            allowed = self.roundoff(own) / goal.units + self.is_mixed * self.backend.gap / 10
+            allowed = self.acceptance.objective_roundoff(own) / goal.units + self.is_mixed * self.backend.gap / 10
             if not np.all((z <= goal.caps + allowed) | (goal.caps == np.inf)):
                 return _NOTHING
         x = model.completed(own)
         is_inside = np.all((model.lower <= x) & (x <= model.upper))
-        if is_inside and np.isfinite(z[goal.weights != 0]).all() and not broken_rows(model, x, box):
+        if is_inside and np.isfinite(z[goal.weights != 0]).all() and not self.acceptance.broken_rows(x, box):
             return Found(own, -math.inf, goal.cost(z))
         return _NOTHING
 
