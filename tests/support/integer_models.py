@@ -7,7 +7,18 @@ import numpy as np
 
 from tests.support.dialogues import problem
 
-_BENDS = ["{}^2", "2^{}", "0.1^{}", "1/{}", "sqrt({})", "log({})", "{}*{}", "{}/{}", "30^{}*{}", "abs({} - {})"]
+_BENDS = [
+    "{}^2",
+    "2^{}",
+    "0.1^{}",
+    "1/{}",
+    "sqrt({})",
+    "log({})",
+    "{}*{}",
+    "{}/{}",
+    "30^{}*{}",
+    "abs({} - {})",
+]
 
 
 def whole(lower, upper):
@@ -66,5 +77,7 @@ def random_mixed_model(seed, powers, *, is_linear):
     f = f"{a}*m{bend} + {3 * b}*n + {x} + 0.{c}*{y}{bend}"
     g = f"{d}*{x}{bend} + {y} - m"
     rows = [f"{x} - 3*m", f"{y} - 40*n", f"{e}.5 - {x} - {y}" + ("" if is_linear else f" - 0.1*m*{x}")]
-    constraints = {f"r{k}": f"{unit}*({row}) <= 0" for k, (row, unit) in enumerate(zip(rows, ur, strict=True))}
+    constraints = {
+        f"r{k}": f"{unit}*({row}) <= 0" for k, (row, unit) in enumerate(zip(rows, ur, strict=True))
+    }
     return problem(variables, {"f": f"{uf}*({f})", "g": f"{ug}*({g})"}, constraints), np.array([uf, ug])

@@ -81,7 +81,9 @@ class Restatement:
     def _constrain(self, index: int, total: Sum, limits: Range, unit: float) -> None:
         try:
             form = self._terms.of(total)
-            if form.is_strained and (logged := self._logarithms(total, limits)):
+            spans = (self.ranges.nodes[node] for node in total.terms if node >= len(self.variables))
+            is_vast = any(math.inf > high > min(LARGEST_VALUE * low, FARTHEST) > 0 for low, high in spans)
+            if (form.is_strained or is_vast) and (logged := self._logarithms(total, limits)):
                 (form, limits), unit = logged, 1.0
         except OverflowError:
             self.strained.append(index)

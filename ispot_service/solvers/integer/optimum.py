@@ -1,6 +1,7 @@
 """One objective's optimum in a mixed-integer model, or the reason why it has none."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,10 +43,14 @@ def best_value(solver: MixedIntegerSolver, objective: int) -> Best:
     if model.is_feasible(model.completed(plain)):  # a search along such a ray would use its whole budget
         _refuse_if_unbounded(solver, objective, plain)
     for _ in range(3 if solver.is_mixed else _MOST_REFINEMENTS):
-        start = best.x if best else None
-        found = solver.minimise(
-            Goal(np.zeros(count), np.full(count, unit), np.eye(count)[objective], start=start)
+        goal = Goal(
+            np.zeros(count), np.full(count, unit), np.eye(count)[objective], start=best.x if best else None
         )
+        found = solver.minimise(goal)
+        if found.x is None and found.bound < math.inf and not found.may_be_unbounded:
+            # Any point is easier to find, and its cost narrows the ranges.
+            start = solver.minimise(replace(goal, weights=np.zeros(count))).x
+            found = found if start is None else solver.minimise(replace(goal, start=start))
         if found.x is None:
             raise _why_not(solver, objective, found)
         gap = 0.0 if solver.is_proven(found) else (found.cost - found.bound) * unit

@@ -182,7 +182,9 @@ class MixedIntegerSolver:
     def _checked(self, goal: Goal, box: Limits, own: Array) -> Found:
         model, z = self.model, goal.z(self.model, own)
         if goal.caps is not None:
-            allowed = self.acceptance.objective_roundoff(own) / goal.units + self.is_mixed * self.backend.gap / 10
+            allowed = (
+                self.acceptance.objective_roundoff(own) / goal.units + self.is_mixed * self.backend.gap / 10
+            )
             if not np.all((z <= goal.caps + allowed) | (goal.caps == np.inf)):
                 return _NOTHING
         x = model.completed(own)

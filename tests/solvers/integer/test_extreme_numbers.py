@@ -33,14 +33,34 @@ CASES = {
     "huge objective": (pair(90), {"size": "max 2^a*b", "a": "a"}, ["a + b <= 80"], [2.0**79, 1, 158, 78]),
     "tiny objective": (pair(30), {"risk": "0.1^a + 0.1^b", "n": "a + b"}, [], [2e-30, 2, 0.2, 60]),
     "huge bounds": (pair(1e18, 0), SPARES, ["a + 4*b >= 7", "a <= 2"], [4, 2, 4, 2]),
-    "huge values": (pair(1e15, 0), {"a": "a", "b": "b"}, ["a + 2*b >= 3000000000001"], [0, 0, 3e12 + 1, 1.5e12 + 1]),
+    "huge values": (
+        pair(1e15, 0),
+        {"a": "a", "b": "b"},
+        ["a + 2*b >= 3000000000001"],
+        [0, 0, 3e12 + 1, 1.5e12 + 1],
+    ),
     "huge weight": (pair(5, 0), {"a": "max a", "b": "max b"}, ["1e15*a + b <= 3e15 + 2"], [3, 5, 2, 2]),
     "huge product": (pair(1e9), {"a": "a", "b": "b"}, ["a*b >= 1e15"], [1e6, 1e6, 1e9, 1e9]),
     "switch": (SWITCH, PROFIT, ["made <= 1e20*open"], [90, 0, 0, 100]),
     "complement": (SWITCH, PROFIT, ["made <= 5 + 1e20*(1 - (1 - open))"], [90, 0, 0, 100]),
-    "floor if shut": (SWITCH, {"cost": "made + 50*open", "made": "made"}, ["made >= 30 - 1e25*open"], [30, 0, 50, 30]),
-    "floor if open": (SWITCH, {"cost": "made - 50*open", "made": "made"}, ["made >= 30 - 1e25*(1 - open)"], [-20, 0, 0, 30]),
-    "multiplied out": (SWITCH, {"gain": "max made + 10*open", "open": "max open"}, ["made + 1e20*open <= 1e20"], [100, 1, 10, 0]),
+    "floor if shut": (
+        SWITCH,
+        {"cost": "made + 50*open", "made": "made"},
+        ["made >= 30 - 1e25*open"],
+        [30, 0, 50, 30],
+    ),
+    "floor if open": (
+        SWITCH,
+        {"cost": "made - 50*open", "made": "made"},
+        ["made >= 30 - 1e25*(1 - open)"],
+        [-20, 0, 0, 30],
+    ),
+    "multiplied out": (
+        SWITCH,
+        {"gain": "max made + 10*open", "open": "max open"},
+        ["made + 1e20*open <= 1e20"],
+        [100, 1, 10, 0],
+    ),
     "implied bound": (
         {"made": {"lower": 0}, "used": (0, 200), "open": BINARY},
         PROFIT,
@@ -54,8 +74,18 @@ CASES = {
         [30, 0, 60, 20],
     ),
     "curved switch": (SWITCH, PROFIT, ["made^2 <= 1e20*open"], [90, 0, 0, 100]),
-    "curved complement": (SWITCH, {"gain": "max made + 10*open", "open": "max open"}, ["made^2 <= 25 + 1e20*(1 - open)"], [100, 1, 15, 0]),
-    "penalty": (SWITCH, {"cost": "made + 1e22*open", "made": "made"}, ["made + 30*open >= 30"], [30, 0, 1e22, 30]),
+    "curved complement": (
+        SWITCH,
+        {"gain": "max made + 10*open", "open": "max open"},
+        ["made^2 <= 25 + 1e20*(1 - open)"],
+        [100, 1, 15, 0],
+    ),
+    "penalty": (
+        SWITCH,
+        {"cost": "made + 1e22*open", "made": "made"},
+        ["made + 30*open >= 30"],
+        [30, 0, 1e22, 30],
+    ),
 }
 
 
