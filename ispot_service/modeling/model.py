@@ -319,10 +319,10 @@ class Model:
         """Within the bounds, and each row to this share of the size of its terms."""
         (rows, columns), (values, slopes) = self.slope_positions, self.linearised(x)
         g = values[: self.row_count]
-        with np.errstate(over="ignore", invalid="ignore"):
-            sizes = np.bincount(rows, np.nan_to_num(np.abs(slopes * x[columns]), posinf=0.0), len(values))
         g_lower, g_upper = limits or (self.g_lower, self.g_upper)
-        excess = np.maximum(g_lower - g, g - g_upper)
+        with np.errstate(over="ignore", invalid="ignore"):
+            excess = np.maximum(g_lower - g, g - g_upper)
+            sizes = np.bincount(rows, np.nan_to_num(np.abs(slopes * x[columns]), posinf=0.0), len(values))
         is_inside = np.all((self.lower <= x) & (x <= self.upper))
         return bool(
             is_inside and np.all(excess <= tolerance * sizes[: self.row_count] + 1e-12 * self.units.rows)

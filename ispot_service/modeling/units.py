@@ -85,7 +85,16 @@ class _Survey:
         self._anchors = np.where(np.isnan(self._limits), _log(values), self._limits)
         self._anchors[~self._is_row & (~outline.is_curved | origin.any())] = np.nan
         self._is_tied, self._is_behind = self._misleading(slopes * self._direction[self._columns])
+        self._reached = self._reached_bounds(slopes)
         self._sizes = np.where(outline.lower == outline.upper, self._bounds, np.nan)
+
+    def _reached_bounds(self, slopes: Array) -> Array:
+        """The larger bound, unless the variable is in no row and its costs all drive it to the other."""
+        outline, size = self._outline, len(self._room)
+        far_side = np.where(np.abs(outline.upper) >= np.abs(outline.lower), 1.0, -1.0)
+        may_go = self._is_row[self._rows] | self._is_curved | (slopes * far_side[self._columns] < 0)
+        near = _log(np.where(far_side > 0, outline.lower, outline.upper))
+        return np.where(np.bincount(self._columns, may_go, size) > 0, self._bounds, near)
 
     def _misleading(self, outward: Array) -> tuple[Mask, Mask]:
         """Two kinds of entry whose row's limit may be a mere 1e-9 that means "positive".
@@ -171,7 +180,7 @@ class _Survey:
     def _take_bounds(self) -> None:
         """Where a row ties a bounded variable to others, the smaller bounds tell."""
         unknown = np.isnan(self._sizes)
-        self._sizes[unknown] = np.fmax(self._bounds, self._least)[unknown]
+        self._sizes[unknown] = np.fmax(self._reached, self._least)[unknown]
         terms = np.where(self._is_curved, np.nan, self._terms())
         levels = np.where(self._is_row, _two_largest(self._rows, terms, self._count)[1], np.nan)
         votes = np.where(self._is_behind, np.nan, levels[self._rows] - self._slopes)

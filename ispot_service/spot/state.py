@@ -39,7 +39,7 @@ class Rate:
     """How many questions of its session came before it."""
 
     def __post_init__(self) -> None:
-        self.value = self.value and min(max(self.value, 1e-100), 1e100)  # so that products stay finite
+        self.value = self.value and min(max(self.value, 1e-150), 1e150)  # so that products stay finite
 
 
 @dataclass(eq=False)

@@ -40,7 +40,8 @@ def escape(model: Model, sizes: Array, x: Array, prices: Array) -> Array | None:
     """
     (rows, columns), used = model.slope_positions, np.flatnonzero(prices)
     limits = np.where(prices > 0, model.g_upper, model.g_lower)[used]
-    pushes = np.nan_to_num(model.linearised(x)[1] * np.append(prices, np.zeros(len(model.names)))[rows])
+    slopes = np.nan_to_num(model.linearised(x)[1], posinf=0.0, neginf=0.0)
+    pushes = slopes * np.append(prices, np.zeros(len(model.names)))[rows]
     gradient, terms = (np.bincount(columns, each, model.size) for each in (pushes, np.abs(pushes)))
 
     def excess(point: Array) -> float:

@@ -44,7 +44,7 @@ def without_roundoff(x: Array, model: Model, units: Array) -> Array:
     x = np.where(
         x - model.lower < roundoff, model.lower, np.where(model.upper - x < roundoff, model.upper, x)
     )
-    x[np.abs(x) < 0.01 * roundoff] = 0.0
+    x[(np.abs(x) < 0.01 * roundoff) & (model.lower < x) & (x < model.upper)] = 0.0
     used = np.flatnonzero(x)
     tens = 10.0 ** np.clip(8 - np.floor(np.log10(np.abs(x[used]))), 0, 22)
     short = np.round(x[used] * tens) / tens

@@ -1,5 +1,7 @@
 """Find a feasible point, or a small set of constraints that cannot hold together."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 
@@ -47,7 +49,9 @@ class _Elastic:
             )
             outcome = self._solver.solve(instance)
             start = outcome.x[: model.size] * scaling.variables
-        return outcome, start
+        # The checks that follow read the duals on the scale of the point itself.
+        duals = outcome.duals * scaling_near(model, [start]).rows / scaling.rows
+        return replace(outcome, duals=duals), start
 
 
 def _is_violated(outcome: Outcome, model: Model) -> bool:

@@ -43,9 +43,10 @@ def refuse_runaway(model: Model, objective: int, x: Array, start: Array) -> None
         refuse_along(model, objective, x, x * is_out)
         lengths = np.where(is_out, np.abs(x) / model.units.variables, 1.0)
         growth = lengths ** (1 / np.log10(lengths[is_out].min()))
-        # On past any limit that a float can hold, as far as the slowest of them allows.
-        steps = int(250 / np.log10(growth.max()) - np.log10(lengths[is_out].min())) // 4
-        refuse_outward(model, objective, x * is_out, (x * growth**k for k in range(max(steps, 30))))
+        decades = 100 - np.log10(lengths.max())
+        steps = max(STRIDES + 1, int(decades / np.log10(growth.max())))
+        with np.errstate(over="ignore"):
+            refuse_outward(model, objective, x * is_out, (x * growth**k for k in range(steps)))
 
 
 def refuse_poles(model: Model, objectives: list[int], feasible: list[Array]) -> None:
