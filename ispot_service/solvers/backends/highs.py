@@ -98,6 +98,9 @@ class _Simplex:
         if not (self._is_built and all(self._has_limits.values())):
             return None
         unit = typical(costs * self._units)
+        if afresh and costs.any():
+            # An objective's own best value must heed its faintest cost too, which may apply for a long way.
+            unit = float(np.clip(1e5 * np.abs(costs * self._units)[costs != 0].min(), 1e-9 * unit, unit))
         self.highs.changeColsCost(len(costs), self._all_columns, costs * self._units / unit)
         if not (len(costs) > _LARGE and self._solves_soon(afresh=afresh)) and run(self.highs) != _OPTIMAL:
             return None
@@ -127,8 +130,10 @@ class _Simplex:
         if not self._is_built:
             return None
         _, exists, direction = self.highs.getPrimalRay()
+        if not exists:
+            return None
         x = np.clip(self.highs.getSolution().col_value * self._units, self._model.lower, self._model.upper)
-        return (x, np.where(np.abs(direction) > 1e-12, direction, 0.0) * self._units) if exists else None
+        return x, np.where(np.abs(direction) > 1e-12, direction, 0.0) * self._units
 
 
 class LinearProgram:

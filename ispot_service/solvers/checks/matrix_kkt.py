@@ -27,7 +27,7 @@ def is_optimum(
     if not np.all(np.maximum(matrices.lower - g, g - matrices.upper) <= FEASIBILITY * sizes):
         return False
     row_room = np.where(duals > 0, matrices.upper - g, g - matrices.lower)
-    is_idle = np.abs(duals) * matrices.row_units <= OPTIMALITY * ordinary
+    is_idle = np.abs(duals) * np.maximum(matrices.row_units, 1e-3 * sizes) <= OPTIMALITY * ordinary
     priced, terms = matrices.priced(duals)
     leftover, units = gradient + priced, matrices.column_units
     room = np.where(leftover > 0, x - model.lower, model.upper - x)
@@ -44,7 +44,7 @@ def without_roundoff(x: Array, model: Model, units: Array) -> Array:
     x = np.where(
         x - model.lower < roundoff, model.lower, np.where(model.upper - x < roundoff, model.upper, x)
     )
-    x[np.abs(x) < 0.01 * roundoff] = 0.0
+    x[(np.abs(x) < 0.01 * roundoff) & (model.lower < x) & (x < model.upper)] = 0.0
     used = np.flatnonzero(x)
     tens = 10.0 ** np.clip(8 - np.floor(np.log10(np.abs(x[used]))), 0, 22)
     short = np.round(x[used] * tens) / tens
