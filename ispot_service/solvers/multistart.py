@@ -60,6 +60,11 @@ def attempts(program: Program, objective: int, earlier: Sequence[Attempt] = ()) 
     return _ranked(found)
 
 
+def also_from(program: Program, objective: int, found: list[Attempt], own: Array) -> list[Attempt]:
+    """The attempts, and one more that keeps to the basin of a promising point."""
+    return _ranked([*found, _settle(program, objective, program.model.completed(own), is_near=True)])
+
+
 def _ranked(found: list[Attempt]) -> list[Attempt]:
     return sorted(
         found, key=lambda a: (not a.solution.outcome.optimal, not a.solution.outcome.feasible, a.value)
@@ -85,7 +90,7 @@ def searched_globally(
         below=-PROOF_GAP / 2 if is_optimal else np.inf,
     )
     if search.x is not None:
-        found = _ranked([*found, _settle(program, objective, model.completed(search.x), is_near=True)])
+        found = also_from(program, objective, found, search.x)
     gap = (found[0].value - best.value) / scale - search.bound
     return found, found[0].solution.outcome.optimal and gap <= PROOF_GAP
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ispot_service.arrays import Array
 from ispot_service.frontier.analysis.numerical_noise import excess
+from ispot_service.frontier.analysis.scouting import Scout
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.scaling import Scaling, moderated, scaling_near
 from ispot_service.modeling.starting_points import starts
@@ -14,10 +15,12 @@ from ispot_service.preferences.proxy import LEAST_SLOPE
 from ispot_service.solvers.backends.scip import GlobalSolver
 from ispot_service.solvers.diagnosis.unboundedness import far_out, refuse_poles
 from ispot_service.solvers.interface import Outcome, Program, Solution
-from ispot_service.solvers.multistart import Attempt, attempts, optima, searched_globally, start_count
+from ispot_service.solvers.multistart import Attempt, also_from, attempts, optima, searched_globally, start_count
 
 Report = Callable[[str, int, int], None]
 _MOST_ROUNDS = 8
+_HIDDEN = 0.1
+"""A table that shows less than this share of the way to an objective's far end hides its range."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Payoff:
     """Smaller differences in an objective are noise, even next to its best value."""
     is_proven: bool
     """Whether every best value is a global one."""
+    scout: Scout | None = None
 
 
 def gain_of(model: Model) -> float:
@@ -59,13 +63,23 @@ def payoff_table(
     feasible = [a.solution.x for each in found for a in each if a.solution.outcome.feasible]
     if seek_poles:
         refuse_poles(model, list(range(count)), feasible)
+    if scout := Scout.of(model, feasible):
+        found = [_with_lead(program, j, found[j], x) for j, x in enumerate(scout.extremes(1.0))]
     proven = []
     for j in range(count):
         scale = _proof_scale(model, j, found)
         found[j], is_proven = searched_globally(program, prover, j, found[j], scale)
         proven.append(is_proven)
     report("Finding the worst values", count, count + 2)
-    return _completed(program, [optima(model, j, each) for j, each in enumerate(found)], all(proven))
+    return _completed(program, [optima(model, j, each) for j, each in enumerate(found)], all(proven), scout)
+
+
+def _with_lead(program: Program, objective: int, found: list[Attempt], lead: Array) -> list[Attempt]:
+    """Every start may have lain on one plateau."""
+    best = found[0]
+    gain = excess(program.model, best.scaling.variables, objective, lead, [best.solution.x])
+    is_better = gain > 1e-6 * best.scaling.objectives[objective] or not best.solution.outcome.optimal
+    return also_from(program, objective, found, lead) if is_better else found
 
 
 def _proof_scale(model: Model, objective: int, found: list[list[Attempt]]) -> float:
@@ -89,7 +103,7 @@ def _of_vertices(model: Model, vertices: list[Array]) -> Payoff:
     return Payoff(corners, scaling, _conflicting(spans), vertices, 1e-14 * scaling.objectives, is_proven=True)
 
 
-def _completed(program: Program, found: list[list[Attempt]], is_proven: bool) -> Payoff:
+def _completed(program: Program, found: list[list[Attempt]], is_proven: bool, scout: Scout | None) -> Payoff:
     """Solve the corners on the scale of the last ones until it holds, so that they alone set the scale."""
     model, count = program.model, len(found)
     bests = [each[0].solution.x for each in found]
@@ -104,6 +118,16 @@ def _completed(program: Program, found: list[list[Attempt]], is_proven: bool) ->
             origins[j] = [points[j]]
     near = scaling_near(model, points)
     spans, sizes = _spans(model, near, bests, points), near.objectives
+    # With two objectives, each one's corner is the other's far end.
+    ideal = _values(model, bests).diagonal()
+    ends = [model.completed(x) for x in scout.far_ends(ideal)] if scout and count > 2 else []
+    reaches = _reaches(model, ideal, ends, bests) if ends else np.zeros(count)
+    if reaches.all() or (spans < _HIDDEN * reaches).any():
+        # Slopes at a degenerate optimum are next to nothing, and say nothing of the objective's scale.
+        own_sizes = np.where(own_sizes < 1e-4 * reaches, reaches, own_sizes)
+        spans = np.where(spans < _HIDDEN * reaches, reaches, spans)
+        for j, values in enumerate(_values(model, ends).T):
+            origins[j] += [ends[k] for k in np.flatnonzero(values - ideal[j] <= 1e-9 * reaches[j])[:1]]
     for _ in range(_MOST_ROUNDS):
         ideal = _values(model, bests).diagonal()
         sizes = np.where(spans > 0, spans, np.minimum(sizes, _or_idle(spans, near)))
@@ -118,10 +142,15 @@ def _completed(program: Program, found: list[list[Attempt]], is_proven: bool) ->
         ]
         points = [corner.x for corner in corners]
         # Ties can hide an objective's range from the table, so let all the others press on it at once.
-        is_level = _spans(model, near, bests, points) < 1e-3 * near.objectives
+        shown = _spans(model, near, bests, points)
+        reaches = _reaches(model, ideal, ends, points) if ends else reaches
+        is_hidden = shown < _HIDDEN * reaches
+        is_level = is_hidden | (shown < 1e-3 * near.objectives)
         for j in np.flatnonzero(is_level).tolist() if count > 2 else []:
             afar = points + ([] if model.convex else starts(model, start_count(model)))
             loose = np.where(np.arange(count) == j, near.objectives, sizes)
+            if is_hidden[j]:
+                afar, loose[j] = [ends[j]], reaches[j]
             if pressed := _corner(program, replace(scaling, objectives=loose), 1 - np.eye(count)[j], afar):
                 corners.append(replace(pressed, weights=pressed.weights * sizes / loose))
         points = [model.completed(corner.x[: model.own_size]) for corner in corners]
@@ -143,7 +172,16 @@ def _completed(program: Program, found: list[list[Attempt]], is_proven: bool) ->
     ]
     resolution = np.clip(1e-5 * own_sizes, 1e-14 * final.objectives, 1e-7 * final.objectives)
     local = [attempt.solution.x for each in found for attempt in each]
-    return Payoff(corners, final, _conflicting(spans), local, resolution, is_proven)
+    return Payoff(corners, final, _conflicting(spans), local, resolution, is_proven, scout)
+
+
+def _reaches(model: Model, ideal: Array, ends: list[Array], rivals: list[Array]) -> Array:
+    """From each objective's best to its far end; zero if a rival shows that end to be of no use."""
+    values = _values(model, ends)
+    reaches = np.maximum(values.diagonal() - ideal, 0.0)
+    lags = values[:, None] - _values(model, rivals)
+    is_beaten = (lags >= -1e-7 * reaches).all(axis=2) & (lags.diagonal(0, 0, 2).T > 0.5 * reaches[:, None])
+    return np.where(is_beaten.any(axis=1) | (reaches <= 1e-9 * np.abs(ideal)), 0.0, reaches)
 
 
 def _spans(model: Model, near: Scaling, bests: list[Array], points: list[Array]) -> Array:

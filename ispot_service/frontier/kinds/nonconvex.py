@@ -23,6 +23,8 @@ _LEAST_PROOF_WEIGHT = 0.05
 _MOST_FAILURES = 10
 """After so many in a row, no more random starts are tried."""
 _SPOT_CHECKS = 4
+_SCOUTED_PROXIES = 6
+"""If a scan gains nothing on so many, slopes are trusted to lead the way."""
 _MOST_OPEN_PROOFS = 4
 """Each uses up the whole budget of nodes, so after these the sample is checked no further."""
 
@@ -35,6 +37,8 @@ class NonconvexFront(ConvexFront):
         self._prover = prover
         self._has_hidden_basins = False
         """Whether branch and bound has beaten a point that all our starts let stand."""
+        self._has_plateaus = False
+        """Whether a scan has beaten a point that a descent let stand."""
         self._afar: Iterator[Array] = iter(())
         self._failures = 0
         self._explored: list[tuple[Proxy, list[ParetoPoint]]] = []
@@ -50,7 +54,9 @@ class NonconvexFront(ConvexFront):
     def best_for(
         self, proxy: Proxy, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
     ) -> ParetoPoint | None:
-        return self._best_of(lambda origin: self.descend(proxy, origin), proxy.loss, near, known)
+        best = self._best_of(lambda origin: self.descend(proxy, origin), proxy.loss, near, known)
+        scouted = self._scouted(proxy, best or self.sampled_best(proxy)) if self._has_plateaus else []
+        return next((point for point in scouted if self.may_show(point, known)), best)
 
     def constrained(
         self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
@@ -95,8 +101,40 @@ class NonconvexFront(ConvexFront):
         if own is not None and self._failures < _MOST_FAILURES:
             from_afar = self._descend_from(proxy, own, is_optional=True)
             found, self._failures = found + from_afar, 0 if from_afar else self._failures + 1
+        if self._has_plateaus or len(self._explored) < _SCOUTED_PROXIES:
+            rivals = [self.sampled_best(proxy), *found]
+            scouted = self._scouted(proxy, min(rivals, key=lambda each: float(proxy.loss(self.z(each.values)))))
+            found, self._has_plateaus = found + scouted, self._has_plateaus or bool(scouted)
         self._explored.append((proxy, found))
         return found
+
+    def _scouted(self, proxy: Proxy, point: ParetoPoint) -> list[ParetoPoint]:
+        """A point that is clearly better for the proxy, if a scan from this one leads to any."""
+        if (scout := self._payoff.scout) is None:
+            return []
+        proxy, caps = proxy.normalised_at(self.z(point.values)), np.maximum(self._caps, self.z(point.values))
+
+        def loss(values: Array) -> Array:
+            z = self.z(values + self.model.offsets)
+            return np.where((z <= caps + 1e-9).all(axis=-1), proxy.loss(z), np.inf)
+
+        lead, bar = scout.least(loss, point.x), loss(self.model.objectives(point.x)) - PROOF_GAP
+        found = self._descend_from(proxy, lead) if loss(self.model.objectives(lead)) < bar else []
+        return [each for each in found if loss(self.model.objectives(each.x)) < bar]
+
+    def _check_worst_values(self) -> None:
+        """Replace the points that set a worst value, as long as a scan finds them dominated."""
+        if (scout := self._payoff.scout) is None:
+            return
+        checked = set[ParetoPoint]()
+        for objective in [*range(self.count)] * _SPOT_CHECKS:
+            point = max(self.sample, key=lambda each: each.values[objective])
+            if point not in checked:
+                checked.add(point)
+                lead = scout.undominated(point.x, self.ideal - self.model.offsets)
+                there = self.z(self.model.objectives(lead) + self.model.offsets)
+                if is_beaten(self.z(point.values), there[None], self._margin):
+                    self.absorb(self._descend_from(Proxy(point.prices * self.span + 1e-5, np.full(self.count, 30.0), there), lead))
 
     def _descend_from(self, proxy: Proxy, own: Array, *, is_optional: bool = False) -> list[ParetoPoint]:
         z = self.z(self.model.objectives(own) + self.model.offsets)
@@ -129,6 +167,7 @@ class NonconvexFront(ConvexFront):
             if losses[0] < (1 - 1e-6) * losses[1:].min(initial=np.inf):
                 self.absorb(self.explore(proxy))
         self._explored.clear()
+        self._check_worst_values()
         self._check_sample(self.sample[:: 1 + len(self.sample) // _SPOT_CHECKS])
         if self._has_hidden_basins:
             self._check_sample(self.sample)
