@@ -24,6 +24,8 @@ from ispot_service.preferences.proxy import Proxy
 
 _LIMIT_TOLERANCE = 1e-9
 _SLOW_SIZE = 20_000
+_TELLING_RISE = 1e-3
+"""In z. An idle objective that gets worse by more is in conflict after all."""
 
 
 class Front(ABC):
@@ -189,6 +191,18 @@ class Front(ABC):
     def landmarks(self) -> list[ParetoPoint]:
         """Points that stand for the far parts of the front, which no descent may reach."""
         return self.sample
+
+    @property
+    def idle(self) -> list[int]:
+        """The objectives that are the same at every Pareto point found, which does not prove that they are."""
+        return [j for j in range(self.count) if j not in self.conflicting]
+
+    def late_conflicts(self, seen: Sequence[Array]) -> list[int]:
+        """The idle objectives that these values of Pareto points show to vary after all."""
+        if self.is_finite or not self.conflicting:
+            return []
+        rise = np.max([self.nadir, *seen], axis=0) - self.nadir
+        return [j for j in self.idle if rise[j] > _TELLING_RISE * self.span[j] + 1e-9 * abs(self.nadir[j])]
 
     @property
     def is_zoomed(self) -> NDArray[np.bool_]:

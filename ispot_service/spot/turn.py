@@ -50,7 +50,10 @@ class Turn:
         self.options = options
         self.state = state
         self.messages: list[ServerMessage] = []
-        self.full_front = front.rescaled(state.span)
+        self._shared_front = front
+        self.late_conflicts = front.late_conflicts(state.seen)
+        """The objectives that seemed to conflict with no other, until a point of this session showed it."""
+        self.full_front = self._own_view()
         self.front = self._limited()
         """The part of the `whole` front that meets the DM's limits."""
         self.left: Callable[[], tuple[int, int, int] | None] = lambda: None
@@ -58,7 +61,31 @@ class Turn:
         self._request_id = request_id
         self._names = front.names
         self._presented: dict[ParetoPoint, Point] = {}
-        self.others = [j for j in front.conflicting if j != state.primary]
+
+    @property
+    def others(self) -> list[int]:
+        return [j for j in self.front.conflicting if j != self.state.primary]
+
+    def _own_view(self) -> Front:
+        front, late, span = self._shared_front, self.late_conflicts, self.state.span
+        if late:
+            span = (front.span if span is None else span).copy()
+            span[late] = (np.max(self.state.seen, axis=0) - front.ideal)[late]
+        view = front.rescaled(span)
+        view.conflicting = sorted([*front.conflicting, *late])
+        return view
+
+    def take_up_conflicts(self, point: ParetoPoint) -> bool:
+        """Bring in each idle objective that this point, or one shown, gives up. Say if there was any."""
+        late = self._shared_front.late_conflicts([*self.state.seen, point.values])
+        if late == self.late_conflicts:
+            return False
+        self._ranges(point.values)
+        self.late_conflicts = late
+        self.full_front = self._own_view()
+        self.front = self._limited()
+        self.__dict__.pop("words", None)
+        return True
 
     def _limited(self) -> Front:
         full_front, state = self.full_front, self.state

@@ -9,10 +9,10 @@ from ispot_service.arrays import Array
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.starting_points import starts
 
-_PROVEN_IDLE = ", so will be at best and not asked about."
-_SEEMS_IDLE = (
-    " at any Pareto point found, so will not be asked about. Whether that holds everywhere is unknown."
-)
+_HIGHEST_DEGREE = 20
+"""A higher power's slope may round to zero."""
+_DEGENERATE = 0.01
+"""Corners that show less than this share of some objective's range are no guide to the front."""
 
 
 def warnings(model: Model, sample: list[Array], conflicting: list[int], *, is_proven: bool) -> list[str]:
@@ -22,7 +22,8 @@ def warnings(model: Model, sample: list[Array], conflicting: list[int], *, is_pr
     slopes = np.array([slopes for _, slopes in looks if np.isfinite(slopes).all()])
     own = [rows == model.row_count + j for j in range(len(names))]
     # A polynomial that is level at a random point is level everywhere.
-    constant = [j for j, mine in enumerate(own) if model.degrees[j] < np.inf and not slopes[:, mine].any()]
+    idle = [j for j in range(len(names)) if j not in conflicting]
+    constant = [j for j in idle if model.degrees[j] <= _HIGHEST_DEGREE and not slopes[:, own[j]].any()]
     found = [f"Objective {names[j]} is constant: no variable moves it." for j in constant]
     found += [
         f"Objectives {names[a]} and {names[b]} are the same, apart from units."
@@ -30,13 +31,8 @@ def warnings(model: Model, sample: list[Array], conflicting: list[int], *, is_pr
         if np.array_equal(columns[own[a]], columns[own[b]])
         and _are_proportional(slopes[:, own[a]], slopes[:, own[b]])
     ]
-    idle = [j for j in range(len(names)) if j not in conflicting and j not in constant]
     if conflicting:
-        apart = [j for j in idle if is_proven and _stands_apart(model, j, conflicting)]
-        for listed, ending in ((apart, _PROVEN_IDLE), ([j for j in idle if j not in apart], _SEEMS_IDLE)):
-            if listed:
-                verb = "conflict" if listed[1:] else "conflicts"
-                found.append(f"{some(names[j] for j in listed)} {verb} with no other objective{ending}")
+        found += idle_notes(model, [j for j in idle if j not in constant], conflicting, is_proven=is_proven)
     elif names[1:] and is_proven:
         found.append("No objectives conflict: one point is best in all of them.")
     elif names[1:]:
@@ -45,6 +41,44 @@ def warnings(model: Model, sample: list[Array], conflicting: list[int], *, is_pr
             "points exist that conflict is unknown: the model is not proven convex."
         )
     return found
+
+
+def idle_notes(model: Model, idle: list[int], conflicting: list[int], *, is_proven: bool) -> list[str]:
+    """On the objectives that are at their best at every Pareto point found."""
+    apart = [j for j in idle if is_proven and _stands_apart(model, j, conflicting)]
+    found = []
+    if apart:
+        verb = "conflict" if apart[1:] else "conflicts"
+        names = some(model.names[j] for j in apart)
+        found.append(f"{names} {verb} with no other objective, so will be at best and not asked about.")
+    if unproven := [j for j in idle if j not in apart]:
+        names, it = some(model.names[j] for j in unproven), "they" if unproven[1:] else "it"
+        found.append(
+            f"{names} had the same value at every Pareto point found, but {it} may vary elsewhere. "
+            "If a later point shows that, you will be asked."
+        )
+    return found
+
+
+def doubts_about_the_nadir(
+    names: list[str], corners: Array, sample: Array, conflicting: list[int]
+) -> list[str]:
+    """`corners` and `sample` hold the objectives' values, and only each objective's first corner counts."""
+    ideal, ranges = sample.min(axis=0), np.ptp(sample, axis=0)
+    is_hidden = corners[: len(names)].max(axis=0) - ideal < _DEGENERATE * ranges
+    if len(conflicting) < 3 or not is_hidden[conflicting].any():
+        return []
+    is_best = (sample - ideal <= 1e-4 * ranges)[:, conflicting]
+    # A point that is best in all the others dominates every point that is worse in this one.
+    doubtful = [j for at, j in enumerate(conflicting) if not np.delete(is_best, at, axis=1).all(axis=1).any()]
+    if not doubtful:
+        return []
+    listed = some(names[j] for j in doubtful)
+    subject = f"values of {listed} are estimates" if doubtful[1:] else f"value of {listed} is an estimate"
+    return [
+        f"The worst {subject}: the objectives' best points hide part of the front, and a search may have "
+        "missed more. A range widens when a point lies beyond it."
+    ]
 
 
 def _are_proportional(first: Array, second: Array) -> bool:

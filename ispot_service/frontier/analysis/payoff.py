@@ -1,6 +1,6 @@
 """The payoff table: each objective's best point, and from these the ideal and the first ranges."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +15,20 @@ from ispot_service.preferences.proxy import LEAST_SLOPE
 from ispot_service.solvers.backends.scip import GlobalSolver
 from ispot_service.solvers.diagnosis.unboundedness import far_out, refuse_poles
 from ispot_service.solvers.interface import Outcome, Program, Solution
-from ispot_service.solvers.multistart import Attempt, also_from, attempts, optima, searched_globally, start_count
+from ispot_service.solvers.multistart import (
+    PROOF_GAP,
+    Attempt,
+    also_from,
+    attempts,
+    optima,
+    searched_globally,
+    start_count,
+)
 
 Report = Callable[[str, int, int], None]
 _MOST_ROUNDS = 8
+_MOST_OPEN_PROOFS = 3
+"""After so many in vain, the remaining best values are not given to branch and bound."""
 _HIDDEN = 0.1
 """A table that shows less than this share of the way to an objective's far end hides its range."""
 
@@ -38,6 +48,8 @@ class Payoff:
     is_proven: bool
     """Whether every best value is a global one."""
     scout: Scout | None = None
+    far_ends: Sequence[Array] = ()
+    """For each objective, the scout's guess at where on the front it is worst."""
 
 
 def gain_of(model: Model) -> float:
@@ -65,10 +77,12 @@ def payoff_table(
         refuse_poles(model, list(range(count)), feasible)
     if scout := Scout.of(model, feasible):
         found = [_with_lead(program, j, found[j], x) for j, x in enumerate(scout.extremes(1.0))]
-    proven = []
+    proven, in_vain = [], 0
     for j in range(count):
-        scale = _proof_scale(model, j, found)
-        found[j], is_proven = searched_globally(program, prover, j, found[j], scale)
+        scale, best = _proof_scale(model, j, found), found[j][0]
+        is_worth_it = in_vain < _MOST_OPEN_PROOFS or not best.solution.outcome.optimal
+        found[j], is_proven = searched_globally(program, prover if is_worth_it else None, j, found[j], scale)
+        in_vain += not is_proven and found[j][0].value > best.value - PROOF_GAP * scale
         proven.append(is_proven)
     report("Finding the worst values", count, count + 2)
     return _completed(program, [optima(model, j, each) for j, each in enumerate(found)], all(proven), scout)
@@ -172,7 +186,7 @@ def _completed(program: Program, found: list[list[Attempt]], is_proven: bool, sc
     ]
     resolution = np.clip(1e-5 * own_sizes, 1e-14 * final.objectives, 1e-7 * final.objectives)
     local = [attempt.solution.x for each in found for attempt in each]
-    return Payoff(corners, final, _conflicting(spans), local, resolution, is_proven, scout)
+    return Payoff(corners, final, _conflicting(spans), local, resolution, is_proven, scout, ends)
 
 
 def _reaches(model: Model, ideal: Array, ends: list[Array], rivals: list[Array]) -> Array:

@@ -1,5 +1,6 @@
 """Front sampling: a front's scale, a sample of its points, and an estimate of its nadir point."""
 
+import itertools
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -19,6 +20,8 @@ _OUTGROWN = 2.0
 """The corners' range stays the unit of z unless the front's is so many times as wide."""
 _MOST_TRIES = 16
 """For one objective's worst value."""
+_MOST_GROUPS = 80
+"""Of other objectives, that press on those which have shown no conflict."""
 
 
 class SampledFront(Front):
@@ -58,17 +61,36 @@ def sample_front(front: SampledFront) -> None:
     if front.count > 2:
         for objective in range(front.count):
             _find_nadir_value(front, objective)
-        conflicting = [
-            j for j in range(front.count) if j in front.conflicting or front.falls_short(j, front.sample)
-        ]
-        ranges = front.nadir - front.ideal
-        is_new = np.isin(np.arange(front.count), np.setdiff1d(conflicting, front.conflicting))
-        has_outgrown = is_new | (~is_zoomed & (ranges > _OUTGROWN * front.span))
-        if has_outgrown.any():
-            front.conflicting = conflicting
-            front.rescale(np.where(has_outgrown, ranges, front.span))
-            _find_the_knee(front)
+        _press_in_groups(front)
+        # A unit that was set for an idle objective has held it back, so its worst value is sought anew.
+        if new := _widen_spans(front, is_zoomed):
+            for objective in new:
+                _find_nadir_value(front, objective)
+            _widen_spans(front, front.is_zoomed)
     rebalance(front)
+
+
+def _widen_spans(front: SampledFront, is_zoomed: NDArray[np.bool_]) -> list[int]:
+    """Take in the ranges that the sample shows, and say which objectives have turned out to conflict."""
+    new = [j for j in front.idle if front.falls_short(j, front.sample)]
+    ranges = front.nadir - front.ideal
+    has_outgrown = np.isin(np.arange(front.count), new) | (~is_zoomed & (ranges > _OUTGROWN * front.span))
+    if has_outgrown.any():
+        front.conflicting = sorted([*front.conflicting, *new])
+        front.rescale(np.where(has_outgrown, ranges, front.span))
+        _find_the_knee(front)
+    return new
+
+
+def _press_in_groups(front: SampledFront) -> None:
+    """An objective may give way only to a few of the others together, while the rest would hold it up."""
+    sizes = range(2, len(front.conflicting))
+    groups = itertools.chain.from_iterable(itertools.combinations(front.conflicting, size) for size in sizes)
+    for group in itertools.islice(groups, min(_MOST_GROUPS, front.sampling_budget)):
+        if all(front.falls_short(j, front.sample) for j in front.idle):
+            return
+        say = np.isin(np.arange(front.count), group) + 1e-12
+        front.absorb(front.explore(Proxy(say, 3 * say + 1e-6, np.full(front.count, 0.5))))
 
 
 def sample_centre(front: SampledFront) -> bool:

@@ -54,7 +54,7 @@ class Scout:
         is_allowed = (violations <= violations[: len(self._known)].max(axis=0)).all(axis=1)
         firsts = np.where(is_allowed[:, None] & np.isfinite(values), sign * values, np.inf).argmin(axis=0)
         return [
-            self.least(_weighted(sign * weights), cloud[first], _FINE_SHARES)
+            self.least(_weighted(sign * weights), cloud[first])
             for first, weights in zip(firsts, np.eye(len(firsts)), strict=True)
         ]
 
@@ -76,26 +76,29 @@ class Scout:
 
         return self.least(score, own, _FINE_SHARES)
 
-    def least(self, score: Score, own: Array, shares: Array = _SHARES) -> Array:
-        """Lower the score from `own`, and violate no constraint more than it does."""
+    def least(self, score: Score, own: Array, shares: Array = _SHARES, depth: int = 3) -> Array:
+        """Lower the score from `own`, and violate no constraint more than it does.
+
+        `depth` limits both the sweeps over the variables and the zooms on each.
+        """
         values, violations = self._evaluate(own[None])
         allowed, best = violations[0], float(np.nan_to_num(score(values)[0], nan=np.inf))
-        for _ in range(3):
+        for _ in range(depth):
             before = best
             for index in np.flatnonzero(self._low < self._high).tolist():
                 low, high = self._low[index], self._high[index]
                 levels = low + shares * (high - low)
                 # A steep step may lie between two levels, so zoom in while that gains anything.
-                for zoom in range(4):
+                for zoom in range(depth + 1):
                     trials = np.tile(own, (len(levels), 1))
                     trials[:, index] = levels
                     values, violations = self._evaluate(trials)
                     is_fit = (violations <= allowed).all(axis=1) & np.isfinite(values).all(axis=1)
-                    scores = np.nan_to_num(np.where(is_fit, score(values), np.inf), nan=np.inf, posinf=np.inf)
+                    scores = np.where(is_fit, score(values), np.inf)
                     at = int(scores.argmin())
                     if scores[at] < best - 1e-13 * abs(scores[at]):
                         own, best = trials[at], float(scores[at])
-                    elif zoom or not np.ptp(scores[is_fit] if is_fit.any() else 0):
+                    elif zoom or depth == 1 or scores[at] == scores.max():
                         break
                     stride = 2 * (levels[1] - levels[0])
                     ends = max(own[index] - stride, low), min(own[index] + stride, high)
@@ -111,7 +114,8 @@ class Scout:
             points = np.array([model.completed(own) for own in points])
         batches = np.resize(points, (-(-len(points) // _BATCH), _BATCH * model.size))
         values = np.concatenate([self._batch(batch)[0] for batch in batches])
-        g, f = np.hsplit(values.reshape(len(batches) * _BATCH, -1)[: len(points)], [model.row_count])
+        values = values.reshape(len(batches) * _BATCH, -1)[: len(points)]
+        g, f = values[:, : model.row_count], values[:, model.row_count :]
         return f, np.maximum(np.maximum(model.g_lower - g, g - model.g_upper), 0.0)
 
 

@@ -12,7 +12,7 @@ from ispot_protocol.options import Options
 from ispot_service.arrays import Array
 from ispot_service.frontier.active_constraint import ActiveConstraint
 from ispot_service.frontier.analysis import relaxation, sampling
-from ispot_service.frontier.analysis.diagnostics import warnings
+from ispot_service.frontier.analysis.diagnostics import doubts_about_the_nadir, warnings
 from ispot_service.frontier.analysis.numerical_noise import excess
 from ispot_service.frontier.analysis.payoff import Payoff, gain_of
 from ispot_service.frontier.dominance import undominated
@@ -47,9 +47,12 @@ class ContinuousFront(sampling.SampledFront):
     @property
     def warnings(self) -> list[str]:
         points = [point.x for point in self.sample]
-        return self.model.notes + warnings(
-            self.model, points, self.conflicting, is_proven=self.has_proven_ideal
-        )
+        corners, sample = (np.array([p.values for p in each]) for each in (self.corners, self.sample))
+        return [
+            *self.model.notes,
+            *warnings(self.model, points, self.conflicting, is_proven=self.has_proven_ideal),
+            *doubts_about_the_nadir(self.names, corners, sample, self.conflicting),
+        ]
 
     @property
     def size(self) -> int:

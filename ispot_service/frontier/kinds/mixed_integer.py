@@ -17,6 +17,7 @@ from ispot_protocol.messages import Point
 from ispot_service.arrays import Array
 from ispot_service.frontier.active_constraint import ActiveConstraint
 from ispot_service.frontier.analysis import relaxation
+from ispot_service.frontier.analysis.diagnostics import idle_notes
 from ispot_service.frontier.analysis.payoff import Report
 from ispot_service.frontier.dominance import undominated
 from ispot_service.frontier.kinds.discrete import CONTENDERS, DiscreteFront
@@ -154,6 +155,8 @@ class MixedIntegerFront(DiscreteFront):
             found.append(
                 proven if self.has_proven_ideal else "One point is the best found in every objective."
             )
+        elif self.conflicting:
+            found += idle_notes(self.model, self.idle, self.conflicting, is_proven=self.has_proven_ideal)
         return found
 
     @property

@@ -13,7 +13,7 @@ from ispot_service.frontier.dominance import is_beaten
 from ispot_service.frontier.kinds.convex import ConvexFront
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.modeling.starting_points import starts
-from ispot_service.preferences.proxy import Proxy, balance
+from ispot_service.preferences.proxy import LEAST_SLOPE, Proxy, balance
 from ispot_service.solvers.backends.scip import GlobalSolver
 from ispot_service.solvers.interface import Program
 from ispot_service.solvers.multistart import PROOF_GAP
@@ -27,6 +27,8 @@ _SCOUTED_PROXIES = 6
 """If a scan gains nothing on so many, slopes are trusted to lead the way."""
 _MOST_OPEN_PROOFS = 4
 """Each uses up the whole budget of nodes, so after these the sample is checked no further."""
+_MOST_IN_VAIN, _MOST_CHECKS = 2, 12
+"""Where a scan finds the other basins too: the open proofs in all, and the points of the sample to check."""
 
 
 class NonconvexFront(ConvexFront):
@@ -40,7 +42,7 @@ class NonconvexFront(ConvexFront):
         self._has_plateaus = False
         """Whether a scan has beaten a point that a descent let stand."""
         self._afar: Iterator[Array] = iter(())
-        self._failures = 0
+        self._failures = self._proofs_in_vain = 0
         self._explored: list[tuple[Proxy, list[ParetoPoint]]] = []
 
     @property
@@ -98,12 +100,19 @@ class NonconvexFront(ConvexFront):
 
     def explore(self, proxy: Proxy) -> list[ParetoPoint]:
         found, own = super().explore(proxy), next(self._afar, None)
-        if own is not None and self._failures < _MOST_FAILURES:
+        # With many objectives, random starts are slow, and a scan that has proved itself takes their place.
+        if (
+            own is not None
+            and self._failures < _MOST_FAILURES
+            and not (self._has_plateaus and self.count > 4)
+        ):
             from_afar = self._descend_from(proxy, own, is_optional=True)
             found, self._failures = found + from_afar, 0 if from_afar else self._failures + 1
         if self._has_plateaus or len(self._explored) < _SCOUTED_PROXIES:
             rivals = [self.sampled_best(proxy), *found]
-            scouted = self._scouted(proxy, min(rivals, key=lambda each: float(proxy.loss(self.z(each.values)))))
+            scouted = self._scouted(
+                proxy, min(rivals, key=lambda each: float(proxy.loss(self.z(each.values))))
+            )
             found, self._has_plateaus = found + scouted, self._has_plateaus or bool(scouted)
         self._explored.append((proxy, found))
         return found
@@ -118,23 +127,40 @@ class NonconvexFront(ConvexFront):
             z = self.z(values + self.model.offsets)
             return np.where((z <= caps + 1e-9).all(axis=-1), proxy.loss(z), np.inf)
 
-        lead, bar = scout.least(loss, point.x), loss(self.model.objectives(point.x)) - PROOF_GAP
+        lead, bar = scout.least(loss, point.x, depth=1), loss(self.model.objectives(point.x)) - PROOF_GAP
         found = self._descend_from(proxy, lead) if loss(self.model.objectives(lead)) < bar else []
         return [each for each in found if loss(self.model.objectives(each.x)) < bar]
 
+    def _visit_far_ends(self) -> None:
+        """A far end beyond the worst value so far is either dominated, or shows that value to be wrong."""
+        for j, x in enumerate(self._payoff.far_ends):
+            z = self.z(self.model.objectives(x[: self.model.own_size]) + self.model.offsets)
+            sample = self.z(np.array([point.values for point in self.sample]))
+            if z[j] > sample[:, j].max() + PROOF_GAP and not is_beaten(z, sample, self._margin):
+                weights, cold = (
+                    1 + LEAST_SLOPE - np.eye(self.count)[j],
+                    np.zeros(len(z) + self.model.row_count),
+                )
+                self.absorb(list(filter(None, [self._solved(weights, x[: self.model.own_size], duals=cold)])))
+
     def _check_worst_values(self) -> None:
         """Replace the points that set a worst value, as long as a scan finds them dominated."""
-        if (scout := self._payoff.scout) is None:
-            return
         checked = set[ParetoPoint]()
-        for objective in [*range(self.count)] * _SPOT_CHECKS:
-            point = max(self.sample, key=lambda each: each.values[objective])
+        for objective in self.conflicting * _SPOT_CHECKS:
+            point = self.sample[int(np.argmax([each.values[objective] for each in self.sample]))]
             if point not in checked:
                 checked.add(point)
-                lead = scout.undominated(point.x, self.ideal - self.model.offsets)
-                there = self.z(self.model.objectives(lead) + self.model.offsets)
-                if is_beaten(self.z(point.values), there[None], self._margin):
-                    self.absorb(self._descend_from(Proxy(point.prices * self.span + 1e-5, np.full(self.count, 30.0), there), lead))
+                self.absorb(self._scouted_betters(point))
+
+    def _scouted_betters(self, point: ParetoPoint) -> list[ParetoPoint]:
+        if (scout := self._payoff.scout) is None:
+            return []
+        lead, z = scout.undominated(point.x, self.ideal - self.model.offsets), self.z(point.values)
+        there = self.z(self.model.objectives(lead) + self.model.offsets)
+        if not is_beaten(z, there[None], self._margin):
+            return []
+        self._has_plateaus, slopes = True, point.prices * self.span
+        return self._descend_from(Proxy(slopes + LEAST_SLOPE, np.full(self.count, 30.0), there), lead)
 
     def _descend_from(self, proxy: Proxy, own: Array, *, is_optional: bool = False) -> list[ParetoPoint]:
         z = self.z(self.model.objectives(own) + self.model.offsets)
@@ -155,9 +181,12 @@ class NonconvexFront(ConvexFront):
         ]
 
     def sample_front(self) -> None:
-        if self._check_sample(self.sample):
+        worst = self.nadir
+        self._check_worst_values()
+        if self._check_sample(self.sample) or (self.nadir < worst - 0.5 * self.span).any():
             ranges = self.nadir - self.ideal
             self.rescale(np.where(ranges > 1e-3 * self.span, ranges, self.span))
+        self._visit_far_ends()
         self._afar = itertools.cycle(self._scattered_starts())
         sampling.sample_front(self)
         self._afar = iter(())
@@ -170,7 +199,9 @@ class NonconvexFront(ConvexFront):
         self._check_worst_values()
         self._check_sample(self.sample[:: 1 + len(self.sample) // _SPOT_CHECKS])
         if self._has_hidden_basins:
-            self._check_sample(self.sample)
+            self._check_sample(
+                self.sample[:: 1 + len(self.sample) // _MOST_CHECKS if self._has_plateaus else 1]
+            )
         self.corners = [
             min(self.sample, key=lambda point: (self.z(point.values) * (weights + 1e-5)).sum())
             if self.is_dominated(corner, ())
@@ -185,9 +216,11 @@ class NonconvexFront(ConvexFront):
         """Replace the points that branch and bound beats, and say whether there were any."""
         open_proofs, was_beaten = 0, False
         for point in points:
-            if open_proofs < _MOST_OPEN_PROOFS and not self.is_dominated(point, ()):
+            is_hopeless = self._proofs_in_vain >= _MOST_IN_VAIN and not self._has_hidden_basins
+            if open_proofs < _MOST_OPEN_PROOFS and not is_hopeless and not self.is_dominated(point, ()):
                 better, is_proven = self.proven(point)
                 open_proofs += not is_proven
+                self._proofs_in_vain += self._has_plateaus and not is_proven and better is point
                 if better is not point:
                     self._has_hidden_basins = was_beaten = True
                     self.absorb([better])

@@ -249,7 +249,19 @@ _RISING = {"exp": 1, "log": -1, "log10": -1, "log2": -1, "sqrt": -1}
 """Each with its bend."""
 _S_SHAPED = {"atan": -1, "tanh": -1, "sinh": 1, "asin": 1}
 """These rise too, with this bend above zero and the other below."""
-_OTHERS: dict[str, Range] = {"sin": (-1.0, 1.0), "cos": (-1.0, 1.0), "tan": ANY_VALUE, "acos": (0.0, math.pi)}
+_OTHERS: dict[str, Range] = {"tan": ANY_VALUE, "acos": (0.0, math.pi)}
+_CRESTS = {"sin": math.pi / 2, "cos": 0.0}
+
+
+def _wave_range(function: str, low: float, high: float) -> Range:
+    """The values at the ends, unless a trough or a crest lies between them."""
+    if not max(abs(low), abs(high)) < 1e6:
+        return -1.0, 1.0
+    ends = getattr(np, function)([low, high]).tolist()
+    has_trough, has_crest = (
+        (at - low) % math.tau <= high - low for at in (_CRESTS[function] + math.pi, _CRESTS[function])
+    )
+    return -1.0 if has_trough else min(ends), 1.0 if has_crest else max(ends)
 
 
 def elementary(function: str, term: Term) -> Term:
@@ -257,6 +269,8 @@ def elementary(function: str, term: Term) -> Term:
     if term.is_constant:
         return constant(numeric(term.constant))
     expr = ca.log(term.expr) / math.log(2) if function == "log2" else getattr(ca, function)(term.expr)
+    if function in _CRESTS:
+        return compose(term, expr, _wave_range(function, *term.range), 0, 0)
     if function in _OTHERS:
         return compose(term, expr, _OTHERS[function], 0, 0)
     if function == "cosh":

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from ispot_protocol.errors import some
 from ispot_protocol.history import AFRESH, INCONSISTENT, REVIEW
 from ispot_protocol.messages import Preference
 from ispot_service.frontier.points import ParetoPoint
@@ -122,15 +123,30 @@ class Adaptive:
             del self._belief
         return self.now
 
+    def _ask_about_late_conflicts(self) -> bool:
+        turn, asked = self._turn, {each for rate in self._known.rates for each in (rate.gain, rate.pay)}
+        unasked = [] if self._state.by_choices else [j for j in turn.late_conflicts if j not in asked]
+        if unasked:
+            text = f"A point has now shown a conflict with {some(map(turn.front.label, unasked))} too."
+            turn.ask_rates(self._state.point.values, [(j, self._state.primary) for j in unasked], text=text)
+        return bool(unasked)
+
     def go_on(self, compared: ParetoPoint | None = None, *, may_follow: bool = True) -> None:
         """`compared` is the candidate, if the answer was a comparison."""
         now = self.settle_in()
+        if now.front.idle and self._turn.take_up_conflicts(now.best):
+            del self._belief
+            now = self.now
         if now.should_follow:
             self._state.follows = now.follows = True
             self._turn.notice(_FOLLOWING)
         state = self._state
         now.compared, self._turn.left = compared, lambda: length.questions_left(now)
-        if inquiry.ask_about_the_point(now) or review.go_over_an_answer(now):
+        if (
+            self._ask_about_late_conflicts()
+            or inquiry.ask_about_the_point(now)
+            or review.go_over_an_answer(now)
+        ):
             return
         if state.inquiry and state.inquiry.had_ended:
             self.finish(state.reason or "settled")
