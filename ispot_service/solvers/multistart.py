@@ -53,6 +53,11 @@ def attempts(program: Program, objective: int, earlier: Sequence[Attempt] = ()) 
             if model.convex:
                 break
             proven = proven or scaling_near(model, [attempt.solution.x])
+            is_at_floor = (
+                attempt.value <= model.floors[objective] + 1e-9 * attempt.scaling.objectives[objective]
+            )
+            if is_at_floor and len(found) >= 4 and len(model.names) > 3:
+                break  # more starts would find only more ties
         if len(found) == 2 and not any(each.solution.outcome.feasible for each in found):
             # Further starts would be slow to fail, so ask now whether any can succeed.
             feasible = feasible_point(model)

@@ -11,8 +11,8 @@ from ispot_service.modeling.starting_points import starts
 
 _HIGHEST_DEGREE = 20
 """A higher power's slope may round to zero."""
-_DEGENERATE = 0.01
-"""Corners that show less than this share of some objective's range are no guide to the front."""
+_DEGENERATE = {True: 0.01, False: 0.5}
+"""Corners that show less of some objective's range are no guide to the front, if it is convex or not."""
 
 
 def warnings(model: Model, sample: list[Array], conflicting: list[int], *, is_proven: bool) -> list[str]:
@@ -60,12 +60,10 @@ def idle_notes(model: Model, idle: list[int], conflicting: list[int], *, is_prov
     return found
 
 
-def doubts_about_the_nadir(
-    names: list[str], corners: Array, sample: Array, conflicting: list[int]
-) -> list[str]:
+def doubts_about_the_nadir(model: Model, corners: Array, sample: Array, conflicting: list[int]) -> list[str]:
     """`corners` and `sample` hold the objectives' values, and only each objective's first corner counts."""
     ideal, ranges = sample.min(axis=0), np.ptp(sample, axis=0)
-    is_hidden = corners[: len(names)].max(axis=0) - ideal < _DEGENERATE * ranges
+    is_hidden = corners[: len(model.names)].max(axis=0) - ideal < _DEGENERATE[model.convex] * ranges
     if len(conflicting) < 3 or not is_hidden[conflicting].any():
         return []
     is_best = (sample - ideal <= 1e-4 * ranges)[:, conflicting]
@@ -73,7 +71,7 @@ def doubts_about_the_nadir(
     doubtful = [j for at, j in enumerate(conflicting) if not np.delete(is_best, at, axis=1).all(axis=1).any()]
     if not doubtful:
         return []
-    listed = some(names[j] for j in doubtful)
+    listed = some(model.names[j] for j in doubtful)
     subject = f"values of {listed} are estimates" if doubtful[1:] else f"value of {listed} is an estimate"
     return [
         f"The worst {subject}: the objectives' best points hide part of the front, and a search may have "

@@ -65,6 +65,15 @@ class Scout:
         weights = (1 + 1e-5 - np.eye(len(ideal))) / np.where(ranges > 0, ranges, np.inf)
         return [self.least(_weighted(row, ideal), x) for row, x in zip(weights, worst, strict=True)]
 
+    def worst_undominated(self, objective: int, own: Array, rivals: Array, noise: Array) -> Array:
+        """From `own`, make one objective as bad as it gets without being dominated by the rivals' values."""
+
+        def score(values: Array) -> Array:
+            is_beaten = (values[:, None] >= rivals - noise).all(axis=2).any(axis=1)
+            return np.where(is_beaten, np.inf, -values[:, objective])
+
+        return self.least(score, own, depth=1)
+
     def undominated(self, own: Array, ideal: Array) -> Array:
         """A point that is no worse in any objective, and that no change of one variable dominates."""
         before = self._evaluate(own[None])[0][0]
@@ -82,7 +91,7 @@ class Scout:
         `depth` limits both the sweeps over the variables and the zooms on each.
         """
         values, violations = self._evaluate(own[None])
-        allowed, best = violations[0], float(np.nan_to_num(score(values)[0], nan=np.inf))
+        allowed, best = violations[0], float(np.fmin(score(values)[0], np.inf))
         for _ in range(depth):
             before = best
             for index in np.flatnonzero(self._low < self._high).tolist():

@@ -51,7 +51,7 @@ class ContinuousFront(sampling.SampledFront):
         return [
             *self.model.notes,
             *warnings(self.model, points, self.conflicting, is_proven=self.has_proven_ideal),
-            *doubts_about_the_nadir(self.names, corners, sample, self.conflicting),
+            *doubts_about_the_nadir(self.model, corners, sample, self.conflicting),
         ]
 
     @property

@@ -29,6 +29,11 @@ _MOST_OPEN_PROOFS = 4
 """Each uses up the whole budget of nodes, so after these the sample is checked no further."""
 _MOST_IN_VAIN, _MOST_CHECKS = 2, 12
 """Where a scan finds the other basins too: the open proofs in all, and the points of the sample to check."""
+_FEW_OBJECTIVES, _FEW_STARTS = 5, 30
+"""With more objectives, proofs and random starts are slow, and the sample gets only a few of each."""
+_MOST_CLIMBS = 3
+_WIDER = 0.01
+"""A lead is worth a solve if it would widen a range by this share."""
 
 
 class NonconvexFront(ConvexFront):
@@ -100,12 +105,7 @@ class NonconvexFront(ConvexFront):
 
     def explore(self, proxy: Proxy) -> list[ParetoPoint]:
         found, own = super().explore(proxy), next(self._afar, None)
-        # With many objectives, random starts are slow, and a scan that has proved itself takes their place.
-        if (
-            own is not None
-            and self._failures < _MOST_FAILURES
-            and not (self._has_plateaus and self.count > 4)
-        ):
+        if own is not None and self._failures < _MOST_FAILURES:
             from_afar = self._descend_from(proxy, own, is_optional=True)
             found, self._failures = found + from_afar, 0 if from_afar else self._failures + 1
         if self._has_plateaus or len(self._explored) < _SCOUTED_PROXIES:
@@ -131,17 +131,42 @@ class NonconvexFront(ConvexFront):
         found = self._descend_from(proxy, lead) if loss(self.model.objectives(lead)) < bar else []
         return [each for each in found if loss(self.model.objectives(each.x)) < bar]
 
-    def _visit_far_ends(self) -> None:
-        """A far end beyond the worst value so far is either dominated, or shows that value to be wrong."""
-        for j, x in enumerate(self._payoff.far_ends):
-            z = self.z(self.model.objectives(x[: self.model.own_size]) + self.model.offsets)
-            sample = self.z(np.array([point.values for point in self.sample]))
-            if z[j] > sample[:, j].max() + PROOF_GAP and not is_beaten(z, sample, self._margin):
-                weights, cold = (
-                    1 + LEAST_SLOPE - np.eye(self.count)[j],
-                    np.zeros(len(z) + self.model.row_count),
-                )
-                self.absorb(list(filter(None, [self._solved(weights, x[: self.model.own_size], duals=cold)])))
+    def _seek_worst_values(self) -> None:
+        """Follow up each lead that lies beyond a worst value, unless a known point dominates it."""
+        if (scout := self._payoff.scout) is None or len(self.conflicting) < 3:
+            return
+        for j, end in enumerate(self._payoff.far_ends):
+            self._follow_up(j, end[: self.model.own_size], is_capped=False)
+        for j in self.conflicting:
+            for _ in range(_MOST_CLIMBS):
+                values = np.array([point.values for point in self.sample]) - self.model.offsets
+                start = self.sample[int(values[:, j].argmax())].x
+                lead = scout.worst_undominated(j, start, values, self._margin * self.span)
+                if not self._follow_up(j, lead, is_capped=True):
+                    break
+
+    def _follow_up(self, objective: int, lead: Array, *, is_capped: bool) -> bool:
+        """Solve from a lead for the other objectives' sake, and say whether that widened this one's range."""
+        z = self.z(self.model.objectives(lead) + self.model.offsets)
+        sample = self.z(np.array([point.values for point in self.sample]))
+        bar = (1 + _WIDER) * sample[:, objective].max() + PROOF_GAP
+        if not z[objective] > bar or is_beaten(z, sample, self._margin):
+            return False
+        weights = 1 + LEAST_SLOPE - np.eye(self.count)[objective]
+        cold = np.zeros(self.model.row_count + self.count)
+        point = self._solved(weights, lead, z + 1e-9 if is_capped else None, cold)
+        if point is None or self.z(point.values)[objective] <= bar:
+            return False
+        self.absorb([point, *self._scouted_betters(point)])
+        return bool(self.z(self.nadir)[objective] > bar)
+
+    def _fit_spans(self) -> None:
+        """Where the corners' ranges have turned out far too wide or too narrow."""
+        ranges, first = self.nadir - self.ideal, self._payoff.scaling.objectives
+        is_off = (self.span > 2 * ranges) | (self.span == first) & (ranges > 2 * self.span)
+        is_off[self.idle] = False
+        if (is_off := is_off & (ranges > 1e-6 * self.span)).any():
+            self.rescale(np.where(is_off, ranges, self.span))
 
     def _check_worst_values(self) -> None:
         """Replace the points that set a worst value, as long as a scan finds them dominated."""
@@ -181,13 +206,14 @@ class NonconvexFront(ConvexFront):
         ]
 
     def sample_front(self) -> None:
-        worst = self.nadir
         self._check_worst_values()
-        if self._check_sample(self.sample) or (self.nadir < worst - 0.5 * self.span).any():
+        if self._check_sample(self.sample):
             ranges = self.nadir - self.ideal
             self.rescale(np.where(ranges > 1e-3 * self.span, ranges, self.span))
-        self._visit_far_ends()
-        self._afar = itertools.cycle(self._scattered_starts())
+        self._seek_worst_values()
+        self._fit_spans()
+        scattered = itertools.cycle(self._scattered_starts())
+        self._afar = itertools.islice(scattered, _FEW_STARTS if self.count > _FEW_OBJECTIVES else None)
         sampling.sample_front(self)
         self._afar = iter(())
         # A basin that was found late may serve the earlier proxies better.
@@ -196,7 +222,9 @@ class NonconvexFront(ConvexFront):
             if losses[0] < (1 - 1e-6) * losses[1:].min(initial=np.inf):
                 self.absorb(self.explore(proxy))
         self._explored.clear()
+        self._seek_worst_values()
         self._check_worst_values()
+        self._fit_spans()
         self._check_sample(self.sample[:: 1 + len(self.sample) // _SPOT_CHECKS])
         if self._has_hidden_basins:
             self._check_sample(
@@ -220,7 +248,9 @@ class NonconvexFront(ConvexFront):
             if open_proofs < _MOST_OPEN_PROOFS and not is_hopeless and not self.is_dominated(point, ()):
                 better, is_proven = self.proven(point)
                 open_proofs += not is_proven
-                self._proofs_in_vain += self._has_plateaus and not is_proven and better is point
+                self._proofs_in_vain += better is point and (
+                    self.count > _FEW_OBJECTIVES or (self._has_plateaus and not is_proven)
+                )
                 if better is not point:
                     self._has_hidden_basins = was_beaten = True
                     self.absorb([better])
