@@ -32,7 +32,8 @@ class Attempt:
 
 def start_count(model: Model) -> int:
     """How many starts a model that is not proven convex gets."""
-    return max(2, min(16, 1600 // model.size, 5000 // (model.size * len(model.names))))
+    count = len(model.names)
+    return max(2, min(16, 80 // count, 1600 // model.size, 5000 // (model.size * count)))
 
 
 def attempts(program: Program, objective: int, earlier: Sequence[Attempt] = ()) -> list[Attempt]:

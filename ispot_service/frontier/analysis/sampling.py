@@ -20,7 +20,7 @@ _OUTGROWN = 2.0
 """The corners' range stays the unit of z unless the front's is so many times as wide."""
 _MOST_TRIES = 16
 """For one objective's worst value."""
-_MOST_GROUPS = 80
+_MOST_GROUPS = 60
 """Of other objectives, that press on those which have shown no conflict."""
 
 
@@ -84,13 +84,21 @@ def _widen_spans(front: SampledFront, is_zoomed: NDArray[np.bool_]) -> list[int]
 
 def _press_in_groups(front: SampledFront) -> None:
     """An objective may give way only to a few of the others together, while the rest would hold it up."""
-    sizes = range(2, len(front.conflicting))
-    groups = itertools.chain.from_iterable(itertools.combinations(front.conflicting, size) for size in sizes)
-    for group in itertools.islice(groups, min(_MOST_GROUPS, front.sampling_budget)):
+    live, rng = np.isin(np.arange(front.count), front.conflicting), np.random.default_rng(0)
+    pairs, middle = list(itertools.combinations(front.conflicting, 2)), np.full(front.count, 0.5)
+
+    def press(say: Array, curvature: float) -> list[ParetoPoint]:
+        front.absorb(found := front.explore(Proxy(say + 1e-12, curvature * (say > 0) + 1e-6, middle)))
+        return found
+
+    for _ in range(min(_MOST_GROUPS, front.sampling_budget // 3, 2 ** len(front.conflicting) - 4)):
         if all(front.falls_short(j, front.sample) for j in front.idle):
             return
-        say = np.isin(np.arange(front.count), group) + 1e-12
-        front.absorb(front.explore(Proxy(say, 3 * say + 1e-6, np.full(front.count, 0.5))))
+        if pairs:
+            press(1.0 * np.isin(np.arange(front.count), pairs.pop()), 3.0)
+        # Those that do well together at a random point then have the say alone.
+        for point in press(live * 30 ** rng.random(front.count), 0.1)[:1]:
+            press(1.0 * (live & (front.z(point.values) < middle)), 3.0)
 
 
 def sample_centre(front: SampledFront) -> bool:

@@ -105,7 +105,7 @@ class Scout:
                     is_fit = (violations <= allowed).all(axis=1) & np.isfinite(values).all(axis=1)
                     scores = np.where(is_fit, score(values), np.inf)
                     at = int(scores.argmin())
-                    if scores[at] < best - 1e-13 * abs(scores[at]):
+                    if scores[at] + 1e-13 * abs(scores[at]) < best:
                         own, best = trials[at], float(scores[at])
                     elif zoom or depth == 1 or scores[at] == scores.max():
                         break

@@ -52,7 +52,8 @@ class NonconvexFront(ConvexFront):
 
     @property
     def sampling_budget(self) -> int:
-        return 4000 // self.model.size // (1 + self.count // 5)
+        is_slow = self.model.has_roots and self.count > _FEW_OBJECTIVES  # solvers crawl towards a root's zero
+        return 4000 // self.model.size // (1 + self.count // 5) // (3 if is_slow else 1)
 
     @property
     def landmarks(self) -> list[ParetoPoint]:
