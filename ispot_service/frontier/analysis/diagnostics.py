@@ -52,10 +52,10 @@ def idle_notes(model: Model, idle: list[int], conflicting: list[int], *, is_prov
         names = some(model.names[j] for j in apart)
         found.append(f"{names} {verb} with no other objective, so will be at best and not asked about.")
     if unproven := [j for j in idle if j not in apart]:
-        names, it = some(model.names[j] for j in unproven), "they" if unproven[1:] else "it"
+        names, it = some(model.names[j] for j in unproven), "them" if unproven[1:] else "it"
         found.append(
-            f"{names} had the same value at every Pareto point found, but {it} may vary elsewhere. "
-            "If a later point shows that, you will be asked."
+            f"{names} had the same value at every Pareto point found, and will be asked about only if a "
+            f"later point shows {it} to vary. Whether there is such a point is unknown."
         )
     return found
 
@@ -69,6 +69,7 @@ def doubts_about_the_nadir(model: Model, corners: Array, sample: Array, conflict
     is_best = (sample - ideal <= 1e-4 * ranges)[:, conflicting]
     # A point that is best in all the others dominates every point that is worse in this one.
     doubtful = [j for at, j in enumerate(conflicting) if not np.delete(is_best, at, axis=1).all(axis=1).any()]
+    doubtful = [j for j in doubtful if is_hidden[j] or not model.convex]
     if not doubtful:
         return []
     listed = some(model.names[j] for j in doubtful)

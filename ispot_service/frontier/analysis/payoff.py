@@ -194,7 +194,7 @@ def _reaches(model: Model, ideal: Array, ends: list[Array], rivals: list[Array])
     values = _values(model, ends)
     reaches = np.maximum(values.diagonal() - ideal, 0.0)
     lags = values[:, None] - _values(model, rivals)
-    is_beaten = (lags >= -1e-7 * reaches).all(axis=2) & (lags.diagonal(0, 0, 2).T > 0.5 * reaches[:, None])
+    is_beaten = (lags >= -1e-7 * reaches).all(axis=2) & (0.5 * reaches[:, None] < lags.diagonal(0, 0, 2).T)
     return np.where(is_beaten.any(axis=1) | (reaches <= 1e-9 * np.abs(ideal)), 0.0, reaches)
 
 

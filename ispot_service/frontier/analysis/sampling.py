@@ -20,6 +20,8 @@ _OUTGROWN = 2.0
 """The corners' range stays the unit of z unless the front's is so many times as wide."""
 _MOST_TRIES = 16
 """For one objective's worst value."""
+FEW_OBJECTIVES = 5
+"""With more, solves and proofs on a nonconvex model are slow, and are used sparingly."""
 _MOST_GROUPS = 60
 """Of other objectives, that press on those which have shown no conflict."""
 
@@ -98,7 +100,8 @@ def _press_in_groups(front: SampledFront) -> None:
             press(1.0 * np.isin(np.arange(front.count), pairs.pop()), 3.0)
         # Those that do well together at a random point then have the say alone.
         for point in press(live * 30 ** rng.random(front.count), 0.1)[:1]:
-            press(1.0 * (live & (front.z(point.values) < middle)), 3.0)
+            z = front.z(point.values)
+            press(1.0 * (live & (z <= np.median(z[live]))), 3.0)
 
 
 def sample_centre(front: SampledFront) -> bool:
@@ -119,7 +122,7 @@ def rebalance(front: SampledFront) -> None:
 def _find_the_knee(front: SampledFront) -> NDArray[np.bool_]:
     """Narrow the unit of each objective whose worst value dwarfs the rest, and say which those are."""
     is_zoomed = np.zeros(front.count, dtype=bool)
-    for _ in range(20):
+    for _ in range(20 if front.is_global or front.count <= FEW_OBJECTIVES else 1):
         rebalance(front)
         z = front.z(front.balanced.values)
         is_small = z < np.where(is_zoomed, _USUAL / 2, _DWARFED)

@@ -23,14 +23,14 @@ _LEAST_PROOF_WEIGHT = 0.05
 _MOST_FAILURES = 10
 """After so many in a row, no more random starts are tried."""
 _SPOT_CHECKS = 4
-_SCOUTED_PROXIES = 6
-"""If a scan gains nothing on so many, slopes are trusted to lead the way."""
+_SCOUTED_EVERY = 5
+"""So many proxies of the sample get one scan. If none gains anything, slopes are trusted to lead the way."""
 _MOST_OPEN_PROOFS = 4
 """Each uses up the whole budget of nodes, so after these the sample is checked no further."""
 _MOST_IN_VAIN, _MOST_CHECKS = 2, 12
 """Where a scan finds the other basins too: the open proofs in all, and the points of the sample to check."""
-_FEW_OBJECTIVES, _FEW_STARTS = 5, 30
-"""With more objectives, proofs and random starts are slow, and the sample gets only a few of each."""
+_FEW_STARTS = 30
+"""The random starts of a sample that has more than a few objectives."""
 _MOST_CLIMBS = 3
 _WIDER = 0.01
 """A lead is worth a solve if it would widen a range by this share."""
@@ -52,7 +52,9 @@ class NonconvexFront(ConvexFront):
 
     @property
     def sampling_budget(self) -> int:
-        is_slow = self.model.has_roots and self.count > _FEW_OBJECTIVES  # solvers crawl towards a root's zero
+        is_slow = (
+            self.model.has_roots and self.count > sampling.FEW_OBJECTIVES
+        )  # solvers crawl towards a root's zero
         return 4000 // self.model.size // (1 + self.count // 5) // (3 if is_slow else 1)
 
     @property
@@ -62,9 +64,12 @@ class NonconvexFront(ConvexFront):
     def best_for(
         self, proxy: Proxy, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
     ) -> ParetoPoint | None:
-        best = self._best_of(lambda origin: self.descend(proxy, origin), proxy.loss, near, known)
-        scouted = self._scouted(proxy, best or self.sampled_best(proxy)) if self._has_plateaus else []
-        return next((point for point in scouted if self.may_show(point, known)), best)
+        return self._best_of(lambda origin: self.descend(proxy, origin), proxy.loss, near, known)
+
+    def descend(self, proxy: Proxy, origin: ParetoPoint, *, roughly: bool = False) -> ParetoPoint | None:
+        point = super().descend(proxy, origin, roughly=roughly)
+        # A descent may stay on a plateau, or overshoot onto one.
+        return next(iter(self._scouted(proxy, point or origin)), point) if self._has_plateaus else point
 
     def constrained(
         self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
@@ -109,12 +114,12 @@ class NonconvexFront(ConvexFront):
         if own is not None and self._failures < _MOST_FAILURES:
             from_afar = self._descend_from(proxy, own, is_optional=True)
             found, self._failures = found + from_afar, 0 if from_afar else self._failures + 1
-        if self._has_plateaus or len(self._explored) < _SCOUTED_PROXIES:
+        if not self._has_plateaus and len(self._explored) % _SCOUTED_EVERY == 2:
             rivals = [self.sampled_best(proxy), *found]
             scouted = self._scouted(
                 proxy, min(rivals, key=lambda each: float(proxy.loss(self.z(each.values))))
             )
-            found, self._has_plateaus = found + scouted, self._has_plateaus or bool(scouted)
+            found, self._has_plateaus = found + scouted, bool(scouted)
         self._explored.append((proxy, found))
         return found
 
@@ -214,7 +219,9 @@ class NonconvexFront(ConvexFront):
         self._seek_worst_values()
         self._fit_spans()
         scattered = itertools.cycle(self._scattered_starts())
-        self._afar = itertools.islice(scattered, _FEW_STARTS if self.count > _FEW_OBJECTIVES else None)
+        self._afar = itertools.islice(
+            scattered, _FEW_STARTS if self.count > sampling.FEW_OBJECTIVES else None
+        )
         sampling.sample_front(self)
         self._afar = iter(())
         # A basin that was found late may serve the earlier proxies better.
@@ -250,7 +257,7 @@ class NonconvexFront(ConvexFront):
                 better, is_proven = self.proven(point)
                 open_proofs += not is_proven
                 self._proofs_in_vain += better is point and (
-                    self.count > _FEW_OBJECTIVES or (self._has_plateaus and not is_proven)
+                    self.count > sampling.FEW_OBJECTIVES or (self._has_plateaus and not is_proven)
                 )
                 if better is not point:
                     self._has_hidden_basins = was_beaten = True

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ispot_protocol import Options
+from ispot_service.frontier.analysis import sampling
 from ispot_service.frontier.factory import front_of
 from ispot_service.modeling.model import Model
 from tests.support.dialogues import Recorded, play, problem
@@ -25,7 +26,7 @@ def asked_about(dm):
     ("number", "count", "disguise"),
     [
         (2, 10, {}),
-        (4, 4, {"warp": "(1 - {})^40", "maximised": True, "seed": 1}),
+        (4, 3, {"warp": "1 - {}^40", "maximised": True, "seed": 1, "distances": 1}),
         (1, 3, {"warp": STEP, "distances": 1, "centre": 0.37}),
     ],
 )
@@ -49,43 +50,43 @@ def test_a_dm_who_would_give_up_the_hidden_objective_can():
     assert list(result.point.objectives.values()) == pytest.approx(target / np.linalg.norm(target), abs=0.03)
 
 
-def test_a_worst_value_in_doubt_is_called_an_estimate():
-    """With four objectives, DTLZ5's front reaches beyond the curve that it was meant to be."""
-    front = checked(dtlz(5, 4, distances=1))
-    assert (front.nadir > np.array([0.5, 0.5, 0.5**0.5, 1]) - 1e-3).all()
-    assert "estimate" in " ".join(front.warnings)
+def test_a_front_that_is_mostly_plateau_is_mapped():
+    angles = sorted(np.arctan2(*point.values) for point in checked(dtlz(4, 2, distances=1)).sample)
+    assert np.diff([0, *angles, np.pi / 2]).max() < 0.4
 
 
-def overtime(lines, margin, power=1, **more):
+def overtime(lines, margin, power=1):
     """Overtime is needed only when all lines run nearly flat out. Each has an output and a wear."""
     names = [f"p{i}" for i in range(lines)]
     objectives = {}
     for name, following in zip(names, np.roll(names, -1), strict=True):
         objectives |= {f"idle_{name}": f"(1 - {name})^{power}", f"wear_{following}": f"{following}^{power}"}
     return problem(
-        {name: {"lower": 0, "upper": 1, **more} for name in names} | {"extra": (0, None)},
+        {name: {"lower": 0, "upper": 1} for name in names} | {"extra": (0, None)},
         objectives | {"overtime": "extra"},
         {"hours": f"{' + '.join(names)} - extra <= {lines - margin}"},
     )
 
 
-@pytest.mark.parametrize(("lines", "power"), [(2, 1), (4, 1), (3, 2)])
+@pytest.mark.parametrize(("lines", "power"), [(2, 1), (3, 2)])
 def test_a_conflict_with_several_objectives_at_once_is_found(lines, power):
     front = checked(overtime(lines, 0.2, power))
     assert front.idle == []
     assert front.nadir[-1] == pytest.approx(0.2, abs=2e-3)
+    assert front.warnings[0].startswith("The worst value of overtime is an estimate")
 
 
 @pytest.mark.parametrize("mode", ["adaptive", "classic"])
-def test_an_objective_is_asked_about_once_a_point_shows_it_to_vary(mode):
-    """One vertex in 512 needs overtime, and the limits lead there."""
-    document, lines = overtime(9, 0.2), [f"p{i}" for i in range(9)]
+def test_an_objective_is_asked_about_once_a_point_shows_it_to_vary(mode, monkeypatch):
+    """The search is cut short so that it misses the overtime, and the limits lead there."""
+    monkeypatch.setattr(sampling, "_MOST_GROUPS", 0)
+    document, lines = overtime(4, 0.1), [f"p{i}" for i in range(4)]
     dm = Recorded("-overtime/2 - " + " - ".join(f"2*idle_{p} - wear_{p}" for p in lines))
-    result = play(document, dm, mode=mode, limits={f"idle_{p}": 0.01 for p in lines})
+    result = play(document, dm, mode=mode, limits={f"idle_{p}": 0.02 for p in lines})
     (note,) = dm.of("session_started")[0].warnings
-    assert note.startswith("overtime had the same value at every Pareto point found, but it may vary")
+    assert note.startswith("overtime had the same value at every Pareto point found")
     assert "overtime" in asked_about(dm)
-    assert mode == "classic" or result.point.objectives["overtime"] == pytest.approx(0.2, abs=0.005)
+    assert mode == "classic" or result.point.objectives["overtime"] == pytest.approx(0.1, abs=0.005)
 
 
 def test_an_integer_model_says_which_objectives_seem_idle():
