@@ -34,7 +34,8 @@ class Attempt:
 
 def start_count(model: Model) -> int:
     """How many starts a model that is not proven convex gets."""
-    return max(2, min(16, 1600 // model.size, 5000 // (model.size * len(model.names))))
+    count = len(model.names)
+    return max(2, min(16, 80 // count, 1600 // model.size, 5000 // (model.size * count)))
 
 
 def attempts(program: Program, objective: int, earlier: Sequence[Attempt] = ()) -> list[Attempt]:
@@ -55,11 +56,21 @@ def attempts(program: Program, objective: int, earlier: Sequence[Attempt] = ()) 
             if model.convex:
                 break
             proven = proven or scaling_near(model, [attempt.solution.x])
+            is_at_floor = (
+                attempt.value <= model.floors[objective] + 1e-9 * attempt.scaling.objectives[objective]
+            )
+            if is_at_floor and len(found) >= 4 and len(model.names) > 3:
+                break  # more starts would find only more ties
         if len(found) == 2 and not any(each.solution.outcome.feasible for each in found):
             # Further starts would be slow to fail, so ask now whether any can succeed.
             feasible = feasible_point(model)
             found.append(_settle(program, objective, feasible))
     return _ranked(found)
+
+
+def also_from(program: Program, objective: int, found: list[Attempt], own: Array) -> list[Attempt]:
+    """The attempts, and one more that keeps to the basin of a promising point."""
+    return _ranked([*found, _settle(program, objective, program.model.completed(own), is_near=True)])
 
 
 def _ranked(found: list[Attempt]) -> list[Attempt]:
@@ -87,7 +98,7 @@ def searched_globally(
         below=-PROOF_GAP / 2 if is_optimal else np.inf,
     )
     if search.x is not None:
-        found = _ranked([*found, _settle(program, objective, model.completed(search.x), is_near=True)])
+        found = also_from(program, objective, found, search.x)
     gap = (found[0].value - best.value) / scale - search.bound
     return found, found[0].solution.outcome.optimal and gap <= PROOF_GAP
 

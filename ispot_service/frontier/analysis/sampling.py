@@ -1,5 +1,6 @@
 """Front sampling: a front's scale, a sample of its points, and an estimate of its nadir point."""
 
+import itertools
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -19,6 +20,10 @@ _OUTGROWN = 2.0
 """The corners' range stays the unit of z unless the front's is so many times as wide."""
 _MOST_TRIES = 16
 """For one objective's worst value."""
+FEW_OBJECTIVES = 5
+"""With more, solves and proofs on a nonconvex model are slow, and are used sparingly."""
+_MOST_GROUPS = 60
+"""Of other objectives, that press on those which have shown no conflict."""
 
 
 class SampledFront(Front):
@@ -58,17 +63,45 @@ def sample_front(front: SampledFront) -> None:
     if front.count > 2:
         for objective in range(front.count):
             _find_nadir_value(front, objective)
-        conflicting = [
-            j for j in range(front.count) if j in front.conflicting or front.falls_short(j, front.sample)
-        ]
-        ranges = front.nadir - front.ideal
-        is_new = np.isin(np.arange(front.count), np.setdiff1d(conflicting, front.conflicting))
-        has_outgrown = is_new | (~is_zoomed & (ranges > _OUTGROWN * front.span))
-        if has_outgrown.any():
-            front.conflicting = conflicting
-            front.rescale(np.where(has_outgrown, ranges, front.span))
-            _find_the_knee(front)
+        _press_in_groups(front)
+        # A unit that was set for an idle objective has held it back, so its worst value is sought anew.
+        if new := _widen_spans(front, is_zoomed):
+            for objective in new:
+                _find_nadir_value(front, objective)
+            _widen_spans(front, front.is_zoomed)
     rebalance(front)
+
+
+def _widen_spans(front: SampledFront, is_zoomed: NDArray[np.bool_]) -> list[int]:
+    """Take in the ranges that the sample shows, and say which objectives have turned out to conflict."""
+    new = [j for j in front.idle if front.falls_short(j, front.sample)]
+    ranges = front.nadir - front.ideal
+    has_outgrown = np.isin(np.arange(front.count), new) | (~is_zoomed & (ranges > _OUTGROWN * front.span))
+    if has_outgrown.any():
+        front.conflicting = sorted([*front.conflicting, *new])
+        front.rescale(np.where(has_outgrown, ranges, front.span))
+        _find_the_knee(front)
+    return new
+
+
+def _press_in_groups(front: SampledFront) -> None:
+    """An objective may give way only to a few of the others together, while the rest would hold it up."""
+    live, rng = np.isin(np.arange(front.count), front.conflicting), np.random.default_rng(0)
+    pairs, middle = list(itertools.combinations(front.conflicting, 2)), np.full(front.count, 0.5)
+
+    def press(say: Array, curvature: float) -> list[ParetoPoint]:
+        front.absorb(found := front.explore(Proxy(say + 1e-12, curvature * (say > 0) + 1e-6, middle)))
+        return found
+
+    for _ in range(min(_MOST_GROUPS, front.sampling_budget // 3, 2 ** len(front.conflicting) - 4)):
+        if all(front.falls_short(j, front.sample) for j in front.idle):
+            return
+        if pairs:
+            press(1.0 * np.isin(np.arange(front.count), pairs.pop()), 3.0)
+        # Those that do well together at a random point then have the say alone.
+        for point in press(live * 30 ** rng.random(front.count), 0.1)[:1]:
+            z = front.z(point.values)
+            press(1.0 * (live & (z <= np.median(z[live]))), 3.0)
 
 
 def sample_centre(front: SampledFront) -> bool:
@@ -89,7 +122,7 @@ def rebalance(front: SampledFront) -> None:
 def _find_the_knee(front: SampledFront) -> NDArray[np.bool_]:
     """Narrow the unit of each objective whose worst value dwarfs the rest, and say which those are."""
     is_zoomed = np.zeros(front.count, dtype=bool)
-    for _ in range(20):
+    for _ in range(20 if front.is_global or front.count <= FEW_OBJECTIVES else 1):
         rebalance(front)
         z = front.z(front.balanced.values)
         is_small = z < np.where(is_zoomed, _USUAL / 2, _DWARFED)

@@ -13,7 +13,7 @@ from ispot_service.frontier.dominance import is_beaten
 from ispot_service.frontier.kinds.convex import ConvexFront
 from ispot_service.frontier.points import ParetoPoint
 from ispot_service.modeling.starting_points import starts
-from ispot_service.preferences.proxy import Proxy, balance
+from ispot_service.preferences.proxy import LEAST_SLOPE, Proxy, balance
 from ispot_service.solvers.backends.scip import GlobalSolver
 from ispot_service.solvers.interface import Program
 from ispot_service.solvers.multistart import PROOF_GAP
@@ -23,8 +23,17 @@ _LEAST_PROOF_WEIGHT = 0.05
 _MOST_FAILURES = 10
 """After so many in a row, no more random starts are tried."""
 _SPOT_CHECKS = 4
+_SCOUTED_EVERY = 5
+"""So many proxies of the sample get one scan. If none gains anything, slopes are trusted to lead the way."""
 _MOST_OPEN_PROOFS = 4
 """Each uses up the whole budget of nodes, so after these the sample is checked no further."""
+_MOST_IN_VAIN, _MOST_CHECKS = 2, 12
+"""Where a scan finds the other basins too: the open proofs in all, and the points of the sample to check."""
+_FEW_STARTS = 30
+"""The random starts of a sample that has more than a few objectives."""
+_MOST_CLIMBS = 3
+_WIDER = 0.01
+"""A lead is worth a solve if it would widen a range by this share."""
 
 
 class NonconvexFront(ConvexFront):
@@ -35,13 +44,18 @@ class NonconvexFront(ConvexFront):
         self._prover = prover
         self._has_hidden_basins = False
         """Whether branch and bound has beaten a point that all our starts let stand."""
+        self._has_plateaus = False
+        """Whether a scan has beaten a point that a descent let stand."""
         self._afar: Iterator[Array] = iter(())
-        self._failures = 0
+        self._failures = self._proofs_in_vain = 0
         self._explored: list[tuple[Proxy, list[ParetoPoint]]] = []
 
     @property
     def sampling_budget(self) -> int:
-        return 4000 // self.model.size // (1 + self.count // 5)
+        is_slow = (
+            self.model.has_roots and self.count > sampling.FEW_OBJECTIVES
+        )  # solvers crawl towards a root's zero
+        return 4000 // self.model.size // (1 + self.count // 5) // (3 if is_slow else 1)
 
     @property
     def landmarks(self) -> list[ParetoPoint]:
@@ -51,6 +65,11 @@ class NonconvexFront(ConvexFront):
         self, proxy: Proxy, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
     ) -> ParetoPoint | None:
         return self._best_of(lambda origin: self.descend(proxy, origin), proxy.loss, near, known)
+
+    def descend(self, proxy: Proxy, origin: ParetoPoint, *, roughly: bool = False) -> ParetoPoint | None:
+        point = super().descend(proxy, origin, roughly=roughly)
+        # A descent may stay on a plateau, or overshoot onto one.
+        return next(iter(self._scouted(proxy, point or origin)), point) if self._has_plateaus else point
 
     def constrained(
         self, primary: int, levels: Array, near: ParetoPoint, known: Sequence[ParetoPoint] = ()
@@ -95,8 +114,84 @@ class NonconvexFront(ConvexFront):
         if own is not None and self._failures < _MOST_FAILURES:
             from_afar = self._descend_from(proxy, own, is_optional=True)
             found, self._failures = found + from_afar, 0 if from_afar else self._failures + 1
+        if not self._has_plateaus and len(self._explored) % _SCOUTED_EVERY == 2:
+            rivals = [self.sampled_best(proxy), *found]
+            scouted = self._scouted(
+                proxy, min(rivals, key=lambda each: float(proxy.loss(self.z(each.values))))
+            )
+            found, self._has_plateaus = found + scouted, bool(scouted)
         self._explored.append((proxy, found))
         return found
+
+    def _scouted(self, proxy: Proxy, point: ParetoPoint) -> list[ParetoPoint]:
+        """A point that is clearly better for the proxy, if a scan from this one leads to any."""
+        if (scout := self._payoff.scout) is None:
+            return []
+        proxy, caps = proxy.normalised_at(self.z(point.values)), np.maximum(self._caps, self.z(point.values))
+
+        def loss(values: Array) -> Array:
+            z = self.z(values + self.model.offsets)
+            return np.where((z <= caps + 1e-9).all(axis=-1), proxy.loss(z), np.inf)
+
+        lead, bar = scout.least(loss, point.x, depth=1), loss(self.model.objectives(point.x)) - PROOF_GAP
+        found = self._descend_from(proxy, lead) if loss(self.model.objectives(lead)) < bar else []
+        return [each for each in found if loss(self.model.objectives(each.x)) < bar]
+
+    def _seek_worst_values(self) -> None:
+        """Follow up each lead that lies beyond a worst value, unless a known point dominates it."""
+        if (scout := self._payoff.scout) is None or len(self.conflicting) < 3:
+            return
+        for j, end in enumerate(self._payoff.far_ends):
+            self._follow_up(j, end[: self.model.own_size], is_capped=False)
+        for j in self.conflicting:
+            for _ in range(_MOST_CLIMBS):
+                values = np.array([point.values for point in self.sample]) - self.model.offsets
+                start = self.sample[int(values[:, j].argmax())].x
+                lead = scout.worst_undominated(j, start, values, self._margin * self.span)
+                if not self._follow_up(j, lead, is_capped=True):
+                    break
+
+    def _follow_up(self, objective: int, lead: Array, *, is_capped: bool) -> bool:
+        """Solve from a lead for the other objectives' sake, and say whether that widened this one's range."""
+        z = self.z(self.model.objectives(lead) + self.model.offsets)
+        sample = self.z(np.array([point.values for point in self.sample]))
+        bar = (1 + _WIDER) * sample[:, objective].max() + PROOF_GAP
+        if not z[objective] > bar or is_beaten(z, sample, self._margin):
+            return False
+        weights = 1 + LEAST_SLOPE - np.eye(self.count)[objective]
+        cold = np.zeros(self.model.row_count + self.count)
+        point = self._solved(weights, lead, z + 1e-9 if is_capped else None, cold)
+        if point is None or self.z(point.values)[objective] <= bar:
+            return False
+        self.absorb([point, *self._scouted_betters(point)])
+        return bool(self.z(self.nadir)[objective] > bar)
+
+    def _fit_spans(self) -> None:
+        """Where the corners' ranges have turned out far too wide or too narrow."""
+        ranges, first = self.nadir - self.ideal, self._payoff.scaling.objectives
+        is_off = (self.span > 2 * ranges) | (self.span == first) & (ranges > 2 * self.span)
+        is_off[self.idle] = False
+        if (is_off := is_off & (ranges > 1e-6 * self.span)).any():
+            self.rescale(np.where(is_off, ranges, self.span))
+
+    def _check_worst_values(self) -> None:
+        """Replace the points that set a worst value, as long as a scan finds them dominated."""
+        checked = set[ParetoPoint]()
+        for objective in self.conflicting * _SPOT_CHECKS:
+            point = self.sample[int(np.argmax([each.values[objective] for each in self.sample]))]
+            if point not in checked:
+                checked.add(point)
+                self.absorb(self._scouted_betters(point))
+
+    def _scouted_betters(self, point: ParetoPoint) -> list[ParetoPoint]:
+        if (scout := self._payoff.scout) is None:
+            return []
+        lead, z = scout.undominated(point.x, self.ideal - self.model.offsets), self.z(point.values)
+        there = self.z(self.model.objectives(lead) + self.model.offsets)
+        if not is_beaten(z, there[None], self._margin):
+            return []
+        self._has_plateaus, slopes = True, point.prices * self.span
+        return self._descend_from(Proxy(slopes + LEAST_SLOPE, np.full(self.count, 30.0), there), lead)
 
     def _descend_from(self, proxy: Proxy, own: Array, *, is_optional: bool = False) -> list[ParetoPoint]:
         z = self.z(self.model.objectives(own) + self.model.offsets)
@@ -117,10 +212,16 @@ class NonconvexFront(ConvexFront):
         ]
 
     def sample_front(self) -> None:
+        self._check_worst_values()
         if self._check_sample(self.sample):
             ranges = self.nadir - self.ideal
             self.rescale(np.where(ranges > 1e-3 * self.span, ranges, self.span))
-        self._afar = itertools.cycle(self._scattered_starts())
+        self._seek_worst_values()
+        self._fit_spans()
+        scattered = itertools.cycle(self._scattered_starts())
+        self._afar = itertools.islice(
+            scattered, _FEW_STARTS if self.count > sampling.FEW_OBJECTIVES else None
+        )
         sampling.sample_front(self)
         self._afar = iter(())
         # A basin that was found late may serve the earlier proxies better.
@@ -129,9 +230,14 @@ class NonconvexFront(ConvexFront):
             if losses[0] < (1 - 1e-6) * losses[1:].min(initial=np.inf):
                 self.absorb(self.explore(proxy))
         self._explored.clear()
+        self._seek_worst_values()
+        self._check_worst_values()
+        self._fit_spans()
         self._check_sample(self.sample[:: 1 + len(self.sample) // _SPOT_CHECKS])
         if self._has_hidden_basins:
-            self._check_sample(self.sample)
+            self._check_sample(
+                self.sample[:: 1 + len(self.sample) // _MOST_CHECKS if self._has_plateaus else 1]
+            )
         self.corners = [
             min(self.sample, key=lambda point: (self.z(point.values) * (weights + 1e-5)).sum())
             if self.is_dominated(corner, ())
@@ -146,9 +252,13 @@ class NonconvexFront(ConvexFront):
         """Replace the points that branch and bound beats, and say whether there were any."""
         open_proofs, was_beaten = 0, False
         for point in points:
-            if open_proofs < _MOST_OPEN_PROOFS and not self.is_dominated(point, ()):
+            is_hopeless = self._proofs_in_vain >= _MOST_IN_VAIN and not self._has_hidden_basins
+            if open_proofs < _MOST_OPEN_PROOFS and not is_hopeless and not self.is_dominated(point, ()):
                 better, is_proven = self.proven(point)
                 open_proofs += not is_proven
+                self._proofs_in_vain += better is point and (
+                    self.count > sampling.FEW_OBJECTIVES or (self._has_plateaus and not is_proven)
+                )
                 if better is not point:
                     self._has_hidden_basins = was_beaten = True
                     self.absorb([better])
