@@ -53,7 +53,7 @@ class GlobalSolver:
         for kind, arguments, _ in formulas.operations:
             lengths.append(sum(map(length, arguments)) * (2 if kind == "max" else 1))
         is_short = sum(map(length, formulas.rows + formulas.objectives)) <= 4 * _MOST_TERMS
-        return cls(model, formulas) if is_short else None
+        return cls(model, formulas) if is_short and formulas.is_exact else None
 
     def minimise(
         self,

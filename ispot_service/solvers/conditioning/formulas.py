@@ -11,9 +11,11 @@ import numpy as np
 
 from ispot_service.modeling.model import Model
 from ispot_service.modeling.symbolic import stack
+from ispot_service.solvers.conditioning import intervals
 
 _LONG_CONSTANT = 1e6
 """A larger constant in a linear formula may be a big-M that has swallowed a small one."""
+_MOST_EXPONENTS = 40
 
 
 @dataclass
@@ -68,6 +70,11 @@ class Formulas:
     def __init__(self, model: Model, most_steps: int) -> None:
         self.model, self.operations = model, list[Operation]()
         self._known: dict[object, int] = {}
+        self._spans: list[intervals.Range] = list(
+            zip(model.lower.tolist(), model.upper.tolist(), strict=True)
+        )
+        self.is_exact = True
+        """False if they are undefined where the user's formulas are not. They then prove nothing."""
         try:
             sums = self._linear(most_steps) or self._traced(most_steps)
         except (ArithmeticError, ValueError) as error:  # a constant that is not finite
@@ -134,6 +141,23 @@ class Formulas:
             self.operations.append(Operation(kind, arguments, power))
         return Sum({self._known[key]: 1.0})
 
+    def _span(self, total: Sum) -> intervals.Range:
+        while len(self._spans) <= max(total.terms, default=0):
+            kind, arguments, power = self.operations[len(self._spans) - self.model.size]
+            self._spans.append(intervals.result(kind, [self._span(each) for each in arguments], power))
+        parts = [intervals.product((weight, weight), self._spans[k]) for k, weight in total.terms.items()]
+        return total.constant + sum(low for low, _ in parts), total.constant + sum(high for _, high in parts)
+
+    def _whole_values(self, total: Sum) -> range | None:
+        """Of a sum that takes only a few whole values from 0 up."""
+        is_whole = total.constant.is_integer() and all(
+            k < self.model.size and self.model.is_integer[k] and weight.is_integer()
+            for k, weight in total.terms.items()
+        )
+        low, high = self._span(total)
+        is_few = is_whole and low >= 0 and high - low < _MOST_EXPONENTS
+        return range(math.ceil(low), math.floor(high) + 1) if is_few else None
+
     def _rules(self) -> dict[int, Callable[..., Sum]]:
         def unary(kind: str) -> Callable[[Sum], Sum]:
             return lambda a: self._node(kind, a)
@@ -146,9 +170,19 @@ class Formulas:
         def raised(a: Sum, power: float) -> Sum:
             return self._node("pow", a, power=power) if a.terms else number(math.pow(a.constant, power))
 
+        def is_at(whole: Sum, value: int) -> Sum:
+            return self._node("max", number(0), number(1) - self._node("abs", whole - number(value)))
+
         def power(a: Sum, b: Sum) -> Sum:
             if not b.terms:
                 return raised(a, b.constant)
+            # A logarithm leaves out a base of zero or less. Near zero that loses nothing if b is at least 1.
+            lowest = self._span(a)[0]
+            if lowest < 0 or (lowest == 0 and self._span(b)[0] < 1):
+                if exponents := self._whole_values(b):
+                    powers = (times(is_at(b, k), raised(a, float(k)) if k else number(1)) for k in exponents)
+                    return sum(powers, number(0))
+                self.is_exact = False
             return exp(times(b, log(a) if a.terms else number(math.log(a.constant))))
 
         exp, log, sin, cos = map(unary, ("exp", "log", "sin", "cos"))

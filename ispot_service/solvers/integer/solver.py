@@ -93,6 +93,7 @@ class MixedIntegerSolver:
         bound = min([*closed, *(bound for _, bound in waiting)])
         # A solver that calls our own feasible point impossible has proven nothing.
         is_credible = bound <= best.cost + 10 * self._gap(best.cost)
+        is_credible &= is_linear(self.model) or self.backend.formulas.is_exact
         bound = min(bound, best.cost) if is_credible else -math.inf
         return Found(best.x, bound, best.cost, obstacle=obstacle)
 
