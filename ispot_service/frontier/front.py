@@ -194,7 +194,7 @@ class Front(ABC):
 
     @property
     def idle(self) -> list[int]:
-        """The objectives that are the same at every Pareto point found, which does not prove that they are."""
+        """The objectives that are the same at every Pareto point found. They may yet vary elsewhere."""
         return [j for j in range(self.count) if j not in self.conflicting]
 
     def late_conflicts(self, seen: Sequence[Array]) -> list[int]:

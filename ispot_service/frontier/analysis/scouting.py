@@ -69,7 +69,7 @@ class Scout:
         """From `own`, make one objective as bad as it gets without being dominated by the rivals' values."""
 
         def score(values: Array) -> Array:
-            is_beaten = (values[:, None] >= rivals - noise).all(axis=2).any(axis=1)
+            is_beaten = (values[:, None] - rivals + noise).min(axis=2).max(axis=1) >= 0
             return np.where(is_beaten, np.inf, -values[:, objective])
 
         return self.least(score, own, depth=1)

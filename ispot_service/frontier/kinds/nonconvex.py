@@ -28,7 +28,7 @@ _SCOUTED_EVERY = 5
 _MOST_OPEN_PROOFS = 4
 """Each uses up the whole budget of nodes, so after these the sample is checked no further."""
 _MOST_IN_VAIN, _MOST_CHECKS = 2, 12
-"""Where a scan finds the other basins too: the open proofs in all, and the points of the sample to check."""
+"""Where scans find other basins too: the proofs that may gain nothing, and the sampled points to check."""
 _FEW_STARTS = 30
 """The random starts of a sample that has more than a few objectives."""
 _MOST_CLIMBS = 3
@@ -52,9 +52,8 @@ class NonconvexFront(ConvexFront):
 
     @property
     def sampling_budget(self) -> int:
-        is_slow = (
-            self.model.has_roots and self.count > sampling.FEW_OBJECTIVES
-        )  # solvers crawl towards a root's zero
+        # Solvers crawl towards a root's zero.
+        is_slow = self.model.has_roots and self.count > sampling.FEW_OBJECTIVES
         return 4000 // self.model.size // (1 + self.count // 5) // (3 if is_slow else 1)
 
     @property
@@ -218,10 +217,8 @@ class NonconvexFront(ConvexFront):
             self.rescale(np.where(ranges > 1e-3 * self.span, ranges, self.span))
         self._seek_worst_values()
         self._fit_spans()
-        scattered = itertools.cycle(self._scattered_starts())
-        self._afar = itertools.islice(
-            scattered, _FEW_STARTS if self.count > sampling.FEW_OBJECTIVES else None
-        )
+        most_starts = _FEW_STARTS if self.count > sampling.FEW_OBJECTIVES else None
+        self._afar = itertools.islice(itertools.cycle(self._scattered_starts()), most_starts)
         sampling.sample_front(self)
         self._afar = iter(())
         # A basin that was found late may serve the earlier proxies better.
@@ -257,7 +254,7 @@ class NonconvexFront(ConvexFront):
                 better, is_proven = self.proven(point)
                 open_proofs += not is_proven
                 self._proofs_in_vain += better is point and (
-                    self.count > sampling.FEW_OBJECTIVES or (self._has_plateaus and not is_proven)
+                    self.count > sampling.FEW_OBJECTIVES or self._has_plateaus
                 )
                 if better is not point:
                     self._has_hidden_basins = was_beaten = True
