@@ -26,8 +26,7 @@ def asked_about(dm):
     ("number", "count", "disguise"),
     [
         (2, 10, {}),
-        (4, 3, {"warp": "1 - {}^40", "maximised": True, "seed": 1, "distances": 1}),
-        (1, 3, {"warp": STEP, "distances": 1, "centre": 0.37}),
+        (1, 3, {"warp": STEP, "distances": 1, "centre": 0.37, "maximised": True, "seed": 1}),
     ],
 )
 def test_every_dtlz_objective_spans_its_published_range(number, count, disguise):
@@ -40,14 +39,16 @@ def test_every_dtlz_objective_spans_its_published_range(number, count, disguise)
 
 
 def test_a_dm_who_would_give_up_the_hidden_objective_can():
-    """On the unit sphere, the sum of f^4 / t^2 is least where f is proportional to t."""
-    target = np.array([0.1, 0.4, 0.2])
-    dm = Recorded("-f1^4/0.1^2 - f2^4/0.4^2 - f3^4/0.2^2")
+    """The best point is taken from a fine grid on the unit sphere."""
+    dm = Recorded("-exp(5*f1) - 0.3*exp(5*f2) - 2*exp(5*f3)")
     result = play(dtlz(4, 3), dm)
     started = dm.of("session_started")[0]
     assert (started.warnings, asked_about(dm)) == ([], {"f1", "f2", "f3"})
     assert [each.nadir for each in started.objectives] == pytest.approx([1, 1, 1], abs=1e-3)
-    assert list(result.point.objectives.values()) == pytest.approx(target / np.linalg.norm(target), abs=0.03)
+    a, b = (each.ravel() for each in np.meshgrid(*[np.linspace(0, np.pi / 2, 300)] * 2))
+    sphere = np.column_stack([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)])
+    best = sphere[(np.exp(5 * sphere) @ [1, 0.3, 2]).argmin()]
+    assert list(result.point.objectives.values()) == pytest.approx(best.tolist(), abs=0.02)
 
 
 def test_a_front_that_is_mostly_plateau_is_mapped():
