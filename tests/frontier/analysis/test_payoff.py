@@ -95,7 +95,7 @@ def test_a_divisor_or_a_runaway_alone_is_no_proof(bounds, objective, constraints
 def test_what_is_not_proven_is_called_unknown():
     tied = problem(box("x y", 0, 5), {"a": "x^2", "b": "(x - 3)^2", "c": "(y - 1)^2"}, {"room": "x + y <= 9"})
     assert front_of(tied, Options()).warnings[0].endswith("is unknown.")
-    many = {"v": {"over": "t", "lower": 0, "upper": 3}}
+    many = {"v": {"over": "t", "lower": 0, "upper": 5.5}}
     alike = problem(many, {"a": "sum(v*sin(v))", "b": "sum(v*sin(v))^3"}, tables={"t": {"k": [0] * 50}})
     assert "is unknown" in front_of(alike, Options()).warnings[-1]
 
