@@ -59,6 +59,8 @@ def attempts(program: Program, objective: int, earlier: Sequence[Attempt] = ()) 
             # Further starts would be slow to fail, so ask now whether any can succeed.
             feasible = feasible_point(model)
             found.append(_settle(program, objective, feasible))
+        if model.convex and found[1:] and likely_cause(model, ""):
+            break  # the numbers are at fault, and no other start will help
     return _ranked(found)
 
 

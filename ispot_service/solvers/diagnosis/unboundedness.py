@@ -33,7 +33,8 @@ def far_out(model: Model, x: Array, start: Array) -> NDArray[np.bool_]:
     """The variables that a solver has taken far from the start, where no bound holds them."""
     has_no_bound: NDArray[np.bool_] = np.where(x > 0, model.upper, -model.lower) == np.inf
     units = model.units.variables
-    return has_no_bound & (np.abs(x) > np.minimum(_FAR * np.maximum(np.abs(start), units), 1e14 * units))
+    reach: Array = np.minimum(_FAR * np.maximum(np.abs(start), units), 1e14 * units)
+    return has_no_bound & (np.abs(x) > reach)
 
 
 def refuse_runaway(model: Model, objective: int, x: Array, start: Array) -> None:

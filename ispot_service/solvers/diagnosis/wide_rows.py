@@ -27,8 +27,7 @@ def likely_cause(model: Model, otherwise: str) -> str:
         return otherwise
     is_in_wide = is_real & np.isin(rows, np.flatnonzero(is_wide))
     linked = np.unique(rows[is_real & np.isin(columns, columns[is_in_wide])])
-    worst = linked[written[linked].argmax()]
-    suspects = [worst, *np.flatnonzero(is_wide)]
+    suspects = np.union1d(np.flatnonzero(is_wide), linked[written[linked].argmax()])
     names = list(dict.fromkeys(filter(None, (model.row_name(int(row)) for row in suspects))))
     if not names:
         return otherwise
