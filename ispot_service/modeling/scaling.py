@@ -22,8 +22,8 @@ class Scaling:
 _OUT_OF_LINE = 100.0
 """A slope so many times that of the variables in use is a penalty's or a root's, and sets no scale.
 A row gets more leeway, since its slopes may all but vanish at a cusp."""
-_LEAST_USUAL = 0.1
-"""Of its natural unit: the least size of a variable that is at zero."""
+_LEAST_USUAL, _MOST_USUAL = 0.1, 1e3
+"""In its natural unit: the size of a variable that is at zero, which otherwise follows those in use."""
 
 
 def scaling_near(model: Model, points: list[Array], negligible: Array | float = 0.0) -> Scaling:
@@ -86,6 +86,10 @@ def _variable_sizes(model: Model, magnitudes: Array) -> Array:
     shares = magnitudes / units
     in_use = shares[shares > 1e-7]
     usual = np.minimum(width, units * (max(_LEAST_USUAL, float(np.median(in_use))) if in_use.size else 1.0))
+    # Where a formula bends, far too large a size would swamp all else in it.
+    (rows, columns), most = model.slope_positions, np.full(model.size, np.inf)
+    most[columns[model.is_curved[rows]]] = _MOST_USUAL
+    usual = np.minimum(usual, most * units)
     own = np.maximum(magnitudes, 1e-3 * np.minimum(usual, _LEAST_USUAL * units))
     sizes: Array = np.minimum(width, np.where(magnitudes > 1e-6 * usual, own, usual))
     return sizes

@@ -152,6 +152,8 @@ def test_objectives_that_agree_do_so_in_any_units(seed):
         ({"x": POSITIVE, "y": POSITIVE}, "-x", ["x <= y", "y - (1 - 1e-10)*x <= 1"], -1e10),
         ({"x": FREE, "y": (0, 1e13)}, "(x - 1)^2 - 1e-12*y", ["y >= 1", "x + y >= 2"], -10),
         ({"x": (0, 5), "y": POSITIVE, "w": (0, 1)}, "-y - w", ["y <= 2*x", "x >= 1e-12"], -11),
+        ({"x": FREE, "y": POSITIVE}, "x^2 + y", ["x^2 - 1e-14*y <= -1", "y >= 1", "x + y >= 2"], 1e14),
+        ({"x": (-3, 1e20), "y": (1, 9)}, "4*x + y", ["y >= 2"], -10),
         ({"x": (0, 2), "y": (0, 2)}, "x*y + x + 2*y", ["6e23*(x + y) >= 6e23"], 1),
     ],
 )
@@ -160,11 +162,20 @@ def test_numbers_beyond_a_solvers_reach_give_no_false_verdict(variables, objecti
     assert solve_one(problem, "a", Options())[1].objectives["a"] == pytest.approx(least, rel=1e-5)
 
 
+def test_a_constraint_that_no_units_can_hold_is_named():
+    constraints = ["y >= 1", "w >= y", "x + 1e-70*y >= 5", "w + x >= 2", "y + x >= 2"]
+    document = written({"x": (0, 1), "y": POSITIVE, "w": POSITIVE}, ["w + x^2"], constraints)
+    with pytest.raises(IspotError, match="constraint c2 span more than a solver can hold") as raised:
+        solve_one(checked_problem(document), "a", Options())
+    assert raised.value.code == "solver_failed"
+
+
 @pytest.mark.parametrize("scale", [1e-100, 1e100])
 def test_a_table_of_tiny_or_huge_numbers(scale):
     result, _ = decided(checked_problem(table(scale)), [scale, 1])
     assert result.point.variables == {"row": 3}
-    assert "NaN" not in repr(result.model_dump()).replace("nan,", "NaN")
+    assert all(0 <= row.regret < 10 for row in result.shortlist)
+    assert len(result.shortlist) == 5
 
 
 @pytest.mark.parametrize("kind", [kind for kind in FRONTS if kind != "table"])

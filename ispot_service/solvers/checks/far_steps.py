@@ -42,7 +42,9 @@ def escape(model: Model, sizes: Array, x: Array, prices: Array) -> Array | None:
     limits = np.where(prices > 0, model.g_upper, model.g_lower)[used]
     slopes = np.nan_to_num(model.linearised(x)[1], posinf=0.0, neginf=0.0)
     pushes = slopes * np.append(prices, np.zeros(len(model.names)))[rows]
-    gradient, terms = (np.bincount(columns, each, model.size).astype(float) for each in (pushes, np.abs(pushes)))
+    gradient, terms = (
+        np.bincount(columns, each, model.size).astype(float) for each in (pushes, np.abs(pushes))
+    )
 
     def excess(point: Array) -> float:
         return float(prices[used] @ (model.linearised(point)[0][used] - limits))
