@@ -61,6 +61,8 @@ class MixedIntegerFront(DiscreteFront):
         self._solver, self._bests, steps = MixedIntegerSolver(model), [], self.count + 2
         self._proofs: dict[bytes, tuple[ParetoPoint, bool]] = {}
         self._found: list[ParetoPoint] = []
+        self._roundoffs: dict[bytes, Array] = {}
+        """Of the values of each point that has been offered to the sample."""
         self._vouched: dict[bytes, bool] = {}
         """The points in which this view's proofs ended, and whether each is proven."""
         for j in range(self.count):
@@ -132,7 +134,10 @@ class MixedIntegerFront(DiscreteFront):
         self.take_ranges(np.array([point.values for point in self.sample]))
 
     def _roundoff(self, point: ParetoPoint) -> Array:
-        return self._solver.acceptance.objective_roundoff(point.x) + 4e-16 * np.abs(point.values)
+        if (key := point.x.tobytes()) not in self._roundoffs:
+            own = self._solver.acceptance.objective_roundoff(point.x)
+            self._roundoffs[key] = own + 4e-16 * np.abs(point.values)
+        return self._roundoffs[key]
 
     def _values(self, x: Array) -> Array:
         values: Array = self.model.objectives(x) + self.model.offsets

@@ -9,7 +9,7 @@ import numpy as np
 from ispot_service.arrays import Array
 from ispot_service.solvers.backends.listed_values import Choice, ListedValues
 from ispot_service.solvers.conditioning.restatement import FARTHEST, Restatement
-from ispot_service.solvers.conditioning.scaled_terms import Column, Form
+from ispot_service.solvers.conditioning.scaled_terms import Column
 
 _SETTINGS = {
     "misc/catchctrlc": False,
@@ -19,8 +19,8 @@ _SETTINGS = {
     "constraints/nonlinear/tightenlpfeastol": False,
 }
 _WITH_A_BOUND = ("optimal", "gaplimit", "totalnodelimit", "timelimit")
-_PLAIN = 1e-3, 1e3
-"""SCIP multiplies factors out of products and powers. Those within these limits do no harm there."""
+_HARMLESS_FACTOR, _HARMLESS_WEIGHT = 8.0, 1e-3
+"""SCIP multiplies the factors out of products and powers, and drops the term if they come to under 1e-9."""
 
 
 class Answer(NamedTuple):
@@ -39,17 +39,19 @@ class ScipModel:
 
         self._restated, self._choices, self._scip = restated, list(choices), pyscipopt.Model()
         self._scip.hideOutput()
-        self._columns: list[Any] = []
+        self._columns: dict[int, Any] = {}
+        self._factors: dict[int, float] = {}
+        """What SCIP will multiply out of each product and power."""
 
     def solve(self, settings: Mapping[str, float], below: float) -> Answer:
         """The best point found that costs less than `below`, and a cost below which there is none."""
         scip, restated = self._scip, self._restated
-        if (
-            restated.ranges.formulas.model.is_integer.any()
-        ):  # or it spends most of its time on cuts at the root
+        if any(each.is_integer for each in restated.columns):
             import pyscipopt
 
-            scip.setEmphasis(pyscipopt.SCIP_PARAMEMPHASIS.EASYCIP)
+            scip.setEmphasis(
+                pyscipopt.SCIP_PARAMEMPHASIS.EASYCIP
+            )  # or most of its time goes on the root's cuts
         scip.setParams({**_SETTINGS, **settings})
         # In a coarse unit, a cost that SCIP cannot tell from the limit may be far below it.
         limit = restated.scaled(below) + 1e-4 * (restated.cost_unit > 1) * (1 + abs(restated.scaled(below)))
@@ -84,11 +86,12 @@ class ScipModel:
         variables = {
             k: self._add(restated.columns[c]) for k, each in enumerate(restated.variables) for c in each.terms
         }
-        self._columns = [*variables.values()]
+        self._columns = dict(enumerate(variables.values()))
         listed = ListedValues(scip, self._choices, variables)
-        for column in restated.columns[len(variables) :]:
-            arguments = [self._argument(each, listed) for each in column.arguments]
-            self._columns.append(_applied(column, arguments) if column.kind else self._add(column))
+        for k in restated.used_columns():
+            if k not in self._columns:
+                column = restated.columns[k]
+                self._columns[k] = self._operation(k, column, listed) if column.kind else self._add(column)
         for terms, lower, upper in restated.rows:
             scip.addCons(pyscipopt.ExprCons(self._sum(terms), lhs=_finite(lower), rhs=_finite(upper)))
         scip.setObjective(self._sum(restated.costs))
@@ -107,10 +110,23 @@ class ScipModel:
         curved = [w * self._columns[k] for k, w in terms.items() if kinds[k].kind]
         return sum(curved, total) if total.terms or not curved else sum(curved[1:], curved[0])
 
-    def _argument(self, form: Form, listed: ListedValues) -> Any:
-        total = listed(self._sum(form.terms) + form.constant if form.constant else self._sum(form.terms))
-        if all(_PLAIN[0] <= abs(weight) <= _PLAIN[1] for weight in form.terms.values()):
-            return total
+    def _operation(self, k: int, column: Column, listed: ListedValues) -> Any:
+        arguments, factor = [], 1.0
+        for form in column.arguments:
+            total = listed(self._sum(form.terms) + form.constant if form.constant else self._sum(form.terms))
+            weights = [abs(weight) * self._factors.get(inner, 1.0) for inner, weight in form.terms.items()]
+            if column.kind in ("mul", "pow"):
+                is_plain = weights and min(weights) >= _HARMLESS_WEIGHT
+                if is_plain and abs(column.power * math.log(max(weights))) <= math.log(_HARMLESS_FACTOR):
+                    factor *= max(weights) ** column.power
+                else:
+                    total = self._named(total)
+            arguments.append(total)
+        self._factors[k] = factor
+        return _applied(column, arguments)
+
+    def _named(self, total: Any) -> Any:
+        """A variable that equals it, and that presolving does not substitute away."""
         named = self._scip.addVar(lb=None)
         self._scip.addCons(total - named == 0)
         self._scip.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})

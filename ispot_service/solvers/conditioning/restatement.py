@@ -61,6 +61,14 @@ class Restatement:
             ]
         )
 
+    def used_columns(self) -> list[int]:
+        """In order. A row that became its logarithm has left its first operations unused."""
+        used = {*self.costs, *(k for row in self.rows for k in row.terms)}
+        for k in reversed(range(len(self.columns))):
+            if k in used:
+                used.update(inner for each in self.columns[k].arguments for inner in each.terms)
+        return sorted(used)
+
     def bounds(self, column: Column) -> Range:
         low, high = column.span
         return min(low, FARTHEST) if low > -FARTHEST else -math.inf, max(

@@ -21,7 +21,7 @@ def candidates(ranges: Ranges) -> Array | None:
     counts = [high - low + 1 for low, high in box]
     if not all(formulas.is_whole) or not math.prod(counts) * formulas.length <= _MOST_CELLS:
         return None
-    places, values = np.arange(math.prod(counts)), []
+    places, values = np.arange(math.prod(counts)), list[Array]()
     for (low, _), count in zip(box, counts, strict=True):
         places, digits = np.divmod(places, count)
         values.append(low + digits)

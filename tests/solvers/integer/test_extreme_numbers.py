@@ -114,6 +114,16 @@ def test_a_row_of_huge_numbers_in_a_nonconvex_model():
     assert (found.objectives["f"], found.optimality) == (pytest.approx(1), "global")
 
 
+@pytest.mark.parametrize("more", ["", " + a"])
+def test_a_product_of_many_large_numbers(more):
+    """The best is a cube. With the addend, no logarithm helps."""
+    document = document_of(
+        dict.fromkeys("abcde", whole(1, 1000)), {"f": "a + b + c"}, [f"a*b*c*d*e{more} >= 8e12"]
+    )
+    found = solve_one(document, "f", Options())[1]
+    assert (found.objectives["f"], found.optimality) == (600, "global")
+
+
 def test_a_series_of_many_stages():
     failures, prices = np.array([0.1, 0.2, 0.05, 0.3, 0.15, 0.25]), [3, 2, 5, 1, 4, 2]
     risks = {0: 0.0}  # by dynamic programming: the least -log(reliability) at each cost
@@ -139,6 +149,10 @@ def test_what_cannot_hold_is_infeasible(rule):
 
 def test_a_search_that_the_numbers_defeat_names_the_constraint(monkeypatch):
     monkeypatch.setattr(solver, "_MOST_BOXES", 2)
-    with pytest.raises(IspotError, match="constraint rule0 span more than a solver can hold") as caught:
-        front_of(document_of(*CASES["sum of powers"][:3]), Options())
+    cause = "constraint rule0 span more than a solver can hold"
+    front = front_of(document_of(*CASES["sum of powers"][:3]), Options())
+    assert not front.has_proven_ideal
+    assert cause in front.warnings[0]
+    with pytest.raises(IspotError, match=cause) as caught:
+        front_of(document_of(pair(200), SPARES, ["2^a - 3^b == 1e14"]), Options())
     assert caught.value.code == "solver_failed"
