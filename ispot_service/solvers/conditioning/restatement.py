@@ -26,6 +26,8 @@ from ispot_service.solvers.conditioning.scaled_terms import (
 FARTHEST = 1e12
 """A bound beyond this is left out, and an answer beyond it is not trusted."""
 _LARGEST_WEIGHT, _LARGEST_COST = 1e4, 1e6
+_LARGEST_SLOPE = 32.0
+"""SCIP ignores a move of 1e-9 in a continuous value. That must not break a row, or it calls it infeasible."""
 _TOLERANCE = 1e-6
 
 
@@ -149,7 +151,8 @@ class Restatement:
         size = min((abs(end) for end in (low, high) if end), default=math.inf)
         steps = (abs(weight) for k, weight in form.terms.items() if self.columns[k].is_integer)
         usual = unit if is_cap else min(unit, size, *steps)
-        unit = power_of_two(min(max(usual, form.top / _LARGEST_WEIGHT), form.top))
+        smooth = max((abs(w) for k, w in form.terms.items() if not self.columns[k].is_integer), default=0.0)
+        unit = power_of_two(min(max(usual, form.top / _LARGEST_WEIGHT, smooth / _LARGEST_SLOPE), form.top))
         count, faint = len(form.terms), self._terms.without_faint_terms(form, unit)
         low, high = (low - faint[1]) / unit, (high - faint[0]) / unit
         is_strained = form.is_strained or len(form.terms) < count

@@ -1,5 +1,6 @@
 """The best point of a small box of whole numbers, by trying all of them at once."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -11,16 +12,26 @@ from ispot_service.solvers.conditioning.propagation import Ranges
 
 _MOST_CELLS = 1_000_000
 """Points times terms: a few milliseconds' worth."""
+MOST_CHECKED = 50
+"""So many points may be put to the user's model one by one."""
 _FUNCTIONS: dict[str, Callable[..., Array]] = {"mul": np.multiply, "max": np.maximum, "abs": np.abs}
 
 
 def candidates(ranges: Ranges) -> Array | None:
-    """The points that may be feasible and meet the goal, cheapest first; None if the box is too large."""
+    """Of a model of whole numbers: the points that may meet the goal, cheapest first; None if too many."""
     formulas, goal, size = ranges.formulas, ranges.goal, ranges.formulas.model.size
-    box = ranges.nodes[:size]
+    box = ranges.nodes[: formulas.model.own_size]
     counts = [high - low + 1 for low, high in box]
-    if not all(formulas.is_whole) or not math.prod(counts) * formulas.length <= _MOST_CELLS:
+    if not (math.prod(counts) == 1 or math.prod(counts) * formulas.length <= _MOST_CELLS):
         return None
+    if size > len(box):  # only the model knows the values of its stand-ins
+        if math.prod(counts) > MOST_CHECKED:
+            return None
+        axes = [low + np.arange(count) for (low, _), count in zip(box, counts, strict=True)]
+        plans = map(np.array, itertools.product(*axes))
+        return np.array(
+            sorted(plans, key=lambda x: np.nan_to_num(goal.cost(goal.z(formulas.model, x)), nan=np.inf))
+        )
     places, values = np.arange(math.prod(counts)), list[Array]()
     for (low, _), count in zip(box, counts, strict=True):
         places, digits = np.divmod(places, count)

@@ -32,45 +32,59 @@ class Best(NamedTuple):
 
 
 def best_value(solver: MixedIntegerSolver, objective: int) -> Best:
-    """Solved again in finer units if the value dwarfs them no more: a penalty may have set them."""
     model, count = solver.model, len(solver.model.names)
     sizes, (rows, columns) = model.units.variables, model.slope_positions
     plain = np.clip(sizes, model.lower, model.upper)[: model.own_size]
     slopes = np.abs(model.linearised(model.completed(plain))[1]) * sizes[columns]
     own = np.sort(slopes[(rows == model.row_count + objective) & (slopes > 0) & (slopes < np.inf)])
-    typical = unit = float(own[(len(own) - 1) // 2] if own.size else model.units.objectives[objective])
-    best: Best | None = None
+    unit = float(own[(len(own) - 1) // 2] if own.size else model.units.objectives[objective])
     if model.is_feasible(model.completed(plain)):  # a search along such a ray would use its whole budget
         _refuse_if_unbounded(solver, objective, plain)
-    for _ in range(3 if solver.is_mixed else _MOST_REFINEMENTS):
-        goal = Goal(
-            np.zeros(count), np.full(count, unit), np.eye(count)[objective], start=best.x if best else None
+    goal = Goal(np.zeros(count), np.full(count, unit), np.eye(count)[objective])
+    found = solver.minimise(goal)
+    if found.x is None and found.bound < math.inf and not found.may_be_unbounded:
+        # Any point is easier to find, and its cost narrows the ranges.
+        start = solver.minimise(replace(goal, weights=np.zeros(count))).x
+        found = found if start is None else solver.minimise(replace(goal, start=start))
+    if found.x is None:
+        raise _why_not(solver, objective, found)
+    gap = 0.0 if solver.is_proven(found) else (found.cost - found.bound) * unit
+    if gap == math.inf:
+        _refuse_if_unbounded(solver, objective, found.x)
+    best = Best(found.x, found.cost * unit, gap, unit, found.obstacle if gap else "")
+    return best if gap else _refined(solver, objective, best)
+
+
+def _refined(solver: MixedIntegerSolver, objective: int, best: Best) -> Best:
+    """Solved again until the tolerance is small beside both the value and a variable's typical move."""
+    model, unit, tolerance = solver.model, best.unit, solver.backend.gap
+    ones = np.ones(len(model.names))
+    for _ in range(2 if solver.is_mixed else _MOST_REFINEMENTS):
+        size = abs(best.value)
+        noise = solver.acceptance.objective_roundoff(best.x)[objective] + 1e-12 * unit * solver.is_mixed
+        is_huge = solver.precision * size > 0.1 * unit
+        if is_huge:
+            finer = max(unit, 10 * noise / tolerance)
+        elif noise < size < (1e3 if solver.is_mixed else 1e6) * tolerance * unit:
+            finer = max(10 * size, 1e-3 * unit) if solver.is_mixed else max(1e-7 * size / tolerance, 1e-290)
+        else:
+            return best
+        found = solver.minimise(
+            Goal(best.value * is_huge * ones, finer * ones, np.eye(len(ones))[objective], start=best.x)
         )
-        found = solver.minimise(goal)
-        if found.x is None and found.bound < math.inf and not found.may_be_unbounded:
-            # Any point is easier to find, and its cost narrows the ranges.
-            start = solver.minimise(replace(goal, weights=np.zeros(count))).x
-            found = found if start is None else solver.minimise(replace(goal, start=start))
-        if found.x is None:
-            raise _why_not(solver, objective, found)
-        gap = 0.0 if solver.is_proven(found) else (found.cost - found.bound) * unit
-        if best and gap and solver.is_mixed:  # it is still proven to the tolerance of the coarser unit
-            return best._replace(x=found.x, value=found.cost * unit)
-        best = Best(found.x, found.cost * unit, gap, typical, found.obstacle if gap else "")
-        if best.gap == math.inf:
-            _refuse_if_unbounded(solver, objective, found.x)
-        noise = solver.acceptance.objective_roundoff(found.x)[objective] + 1e-12 * unit * solver.is_mixed
-        if best.gap or not noise < abs(best.value) < 1e3 * solver.backend.gap * unit:
-            break
-        unit = max(abs(best.value) * 10, unit * 1e-3 * solver.is_mixed, 1e-290)
-    else:
-        assert best
-        if not solver.is_mixed:
+        if found.x is not None:
+            best = best._replace(x=found.x, value=float(model.objectives(found.x)[objective]))
+        if is_huge or not solver.is_proven(found):
+            # It is still proven to the coarser tolerance, which will do unless that dwarfs the value.
+            if is_huge or solver.is_mixed or size > 1e3 * tolerance * unit:
+                return best
             return best._replace(
-                gap=unit * solver.backend.gap, obstacle=f"the objective {model.names[objective]}"
+                gap=min((found.cost - found.bound) * finer, tolerance * unit), obstacle=found.obstacle
             )
-    assert best
-    return best
+        unit = finer
+    if solver.is_mixed:
+        return best
+    return best._replace(gap=unit * tolerance, obstacle=f"the objective {model.names[objective]}")
 
 
 def why_open(best: Best) -> str:

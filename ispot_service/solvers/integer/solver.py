@@ -20,12 +20,11 @@ from ispot_service.solvers.conditioning.restatement import Restatement
 from ispot_service.solvers.goal import Goal, Limits
 from ispot_service.solvers.integer import branching
 from ispot_service.solvers.integer.acceptance import Acceptance
-from ispot_service.solvers.integer.enumeration import candidates
+from ispot_service.solvers.integer.enumeration import MOST_CHECKED, candidates
 from ispot_service.solvers.integer.interface import Backend, Found
 
 _MOST_SEARCHES, _MOST_BOXES, _MOST_WORK = 60, 600, 2.0
 """For one goal. A box that propagation or enumeration settles takes no search."""
-_MOST_CANDIDATES = 50
 _NOTHING = Found(None, -math.inf)
 
 
@@ -47,7 +46,7 @@ class MixedIntegerSolver:
         self.limits = Limits(model.lower, model.upper, model.g_lower, model.g_upper)
         self.is_mixed = not model.is_integer[: model.own_size].all()
         self.acceptance = Acceptance(model, lambda: self.backend.formulas)
-        self._precision = 1e-3 * self.backend.gap if self.is_mixed else 1e-14 if is_linear(model) else 1e-12
+        self.precision = 1e-7 if not is_linear(model) else 1e-9 if self.is_mixed else 1e-14
         """Of a cost, as a share of it."""
         self.hardest = 0.0
         """The most work that one search has taken."""
@@ -56,7 +55,7 @@ class MixedIntegerSolver:
         return found.cost - found.bound <= self._gap(found.cost)
 
     def _gap(self, cost: float) -> float:
-        return max(self.backend.gap, self._precision * abs(cost) if cost < math.inf else 0.0)
+        return max(self.backend.gap, self.precision * abs(cost) if cost < math.inf else 0.0)
 
     def minimise(self, goal: Goal, limits: Limits | None = None) -> Found:
         """Its x, if any, holds the user's variables: exactly integer, and feasible."""
@@ -78,12 +77,12 @@ class MixedIntegerSolver:
             searches += not look.is_final
             if raw.may_be_unbounded and not turn and not strained and not self._has_far_limits(look, box):
                 return raw if best.x is None else best
-            has_gained, bound = look.found.cost < below, max(bound, raw.bound)
+            bound = max(bound, raw.bound)
             best = min(best, look.found, key=lambda each: each.cost)
             is_cut_short = self.backend.work - work >= 1 and (best.x is not None or raw.x is None)
             if look.is_final or is_cut_short or bound >= best.cost - self._gap(best.cost):
                 closed.append(bound)
-            elif not turn or (has_gained and strained):  # once more: strictly, or within the better cost
+            elif not turn:  # once more: strictly, and within the better cost
                 waiting.append((box, bound))
             else:
                 parts, place = self._parts(look, box, best)
@@ -102,10 +101,10 @@ class MixedIntegerSolver:
             ranges = Ranges(self.backend.formulas, box, goal, below)
             if ranges.is_empty:
                 return _Look(Found(None, below), is_final=True)
-            if (points := candidates(ranges)) is not None:
-                checked = (self._checked(goal, box, each) for each in points[:_MOST_CANDIDATES])
+            if not self.is_mixed and (points := candidates(ranges)) is not None:
+                checked = (self._checked(goal, box, each) for each in points[:MOST_CHECKED])
                 found = next((each for each in checked if each.x is not None), _NOTHING)
-                if found.x is not None or len(points) <= _MOST_CANDIDATES:
+                if found.x is not None or len(points) <= MOST_CHECKED:
                     return _Look(Found(None, min(found.cost, below)), found, is_final=True)
             restated = Restatement(ranges, self.model.units.variables)
         raw = self.backend.search(goal, box, restated, strictly=turn > 0)
@@ -130,7 +129,7 @@ class MixedIntegerSolver:
         raw, ranges, strained, model = look.raw, look.restated.ranges, look.restated.strained, self.model
         x, broken = None if raw.x is None else self._rounded(raw.x, box), []
         if x is not None:
-            broken = self.acceptance.broken_rows(model.completed(x[: model.own_size]), box)
+            broken = self.acceptance.broken_rows(x, box)
         blamed = [*(row for row in broken if row in strained), *strained, *broken * (look.found.x is None)]
         place = ranges.formulas.place(blamed[0]) if blamed else ""
         if raw.x is not None and x is not None:
