@@ -33,14 +33,34 @@ CASES = {
     "huge objective": (pair(90), {"size": "max 2^a*b", "a": "a"}, ["a + b <= 80"], [2.0**79, 1, 158, 78]),
     "tiny objective": (pair(30), {"risk": "0.1^a + 0.1^b", "n": "a + b"}, [], [2e-30, 2, 0.2, 60]),
     "huge bounds": (pair(1e18, 0), SPARES, ["a + 4*b >= 7", "a <= 2"], [4, 2, 4, 2]),
-    "huge values": (pair(1e15, 0), {"a": "a", "b": "b"}, ["a + 2*b >= 3000000000001"], [0, 0, 3e12 + 1, 1.5e12 + 1]),
+    "huge values": (
+        pair(1e15, 0),
+        {"a": "a", "b": "b"},
+        ["a + 2*b >= 3000000000001"],
+        [0, 0, 3e12 + 1, 1.5e12 + 1],
+    ),
     "huge weight": (pair(5, 0), {"a": "max a", "b": "max b"}, ["1e15*a + b <= 3e15 + 2"], [3, 5, 2, 2]),
     "huge product": (pair(1e9), {"a": "a", "b": "b"}, ["a*b >= 1e15"], [1e6, 1e6, 1e9, 1e9]),
     "switch": (SWITCH, PROFIT, ["made <= 1e20*open"], [90, 0, 0, 100]),
     "complement": (SWITCH, PROFIT, ["made <= 5 + 1e20*(1 - (1 - open))"], [90, 0, 0, 100]),
-    "floor if shut": (SWITCH, {"cost": "made + 50*open", "made": "made"}, ["made >= 30 - 1e25*open"], [30, 0, 50, 30]),
-    "floor if open": (SWITCH, {"cost": "made - 50*open", "made": "made"}, ["made >= 30 - 1e25*(1 - open)"], [-20, 0, 0, 30]),
-    "multiplied out": (SWITCH, {"gain": "max made + 10*open", "open": "max open"}, ["made + 1e20*open <= 1e20"], [100, 1, 10, 0]),
+    "floor if shut": (
+        SWITCH,
+        {"cost": "made + 50*open", "made": "made"},
+        ["made >= 30 - 1e25*open"],
+        [30, 0, 50, 30],
+    ),
+    "floor if open": (
+        SWITCH,
+        {"cost": "made - 50*open", "made": "made"},
+        ["made >= 30 - 1e25*(1 - open)"],
+        [-20, 0, 0, 30],
+    ),
+    "multiplied out": (
+        SWITCH,
+        {"gain": "max made + 10*open", "open": "max open"},
+        ["made + 1e20*open <= 1e20"],
+        [100, 1, 10, 0],
+    ),
     "implied bound": (
         {"made": {"lower": 0}, "used": (0, 200), "open": BINARY},
         PROFIT,
@@ -54,8 +74,18 @@ CASES = {
         [30, 0, 60, 20],
     ),
     "curved switch": (SWITCH, PROFIT, ["made^2 <= 1e20*open"], [90, 0, 0, 100]),
-    "curved complement": (SWITCH, {"gain": "max made + 10*open", "open": "max open"}, ["made^2 <= 25 + 1e20*(1 - open)"], [100, 1, 15, 0]),
-    "penalty": (SWITCH, {"cost": "made + 1e22*open", "made": "made"}, ["made + 30*open >= 30"], [30, 0, 1e22, 30]),
+    "curved complement": (
+        SWITCH,
+        {"gain": "max made + 10*open", "open": "max open"},
+        ["made^2 <= 25 + 1e20*(1 - open)"],
+        [100, 1, 15, 0],
+    ),
+    "penalty": (
+        SWITCH,
+        {"cost": "made + 1e22*open", "made": "made"},
+        ["made + 30*open >= 30"],
+        [30, 0, 1e22, 30],
+    ),
 }
 
 
@@ -84,6 +114,16 @@ def test_a_row_of_huge_numbers_in_a_nonconvex_model():
     assert (found.objectives["f"], found.optimality) == (pytest.approx(1), "global")
 
 
+@pytest.mark.parametrize("more", ["", " + a"])
+def test_a_product_of_many_large_numbers(more):
+    """The best is a cube. With the addend, no logarithm helps."""
+    document = document_of(
+        dict.fromkeys("abcde", whole(1, 1000)), {"f": "a + b + c"}, [f"a*b*c*d*e{more} >= 8e12"]
+    )
+    found = solve_one(document, "f", Options())[1]
+    assert (found.objectives["f"], found.optimality) == (600, "global")
+
+
 def test_a_series_of_many_stages():
     failures, prices = np.array([0.1, 0.2, 0.05, 0.3, 0.15, 0.25]), [3, 2, 5, 1, 4, 2]
     risks = {0: 0.0}  # by dynamic programming: the least -log(reliability) at each cost
@@ -109,6 +149,10 @@ def test_what_cannot_hold_is_infeasible(rule):
 
 def test_a_search_that_the_numbers_defeat_names_the_constraint(monkeypatch):
     monkeypatch.setattr(solver, "_MOST_BOXES", 2)
-    with pytest.raises(IspotError, match="constraint rule0 span more than a solver can hold") as caught:
-        front_of(document_of(*CASES["sum of powers"][:3]), Options())
+    cause = "constraint rule0 span more than a solver can hold"
+    front = front_of(document_of(*CASES["sum of powers"][:3]), Options())
+    assert not front.has_proven_ideal
+    assert cause in front.warnings[0]
+    with pytest.raises(IspotError, match=cause) as caught:
+        front_of(document_of(pair(200), SPARES, ["2^a - 3^b == 1e14"]), Options())
     assert caught.value.code == "solver_failed"
