@@ -84,7 +84,10 @@ class _Survey:
         # A constant inside a formula does a limit's work.
         self._anchors = np.where(np.isnan(self._limits), _log(values), self._limits)
         self._anchors[~self._is_row & (~outline.is_curved | origin.any())] = np.nan
-        self._is_tied, self._is_behind = self._misleading(slopes * self._direction[self._columns])
+        outward = slopes * self._direction[self._columns]
+        self._is_tied, self._is_behind = self._misleading(outward)
+        adds, subtracts = (np.bincount(self._rows, side * outward > 0, self._count) > 0 for side in (1, -1))
+        self._may_cancel = (adds & subtracts)[self._rows]
         self._reached = self._reached_bounds(slopes)
         self._sizes = np.where(outline.lower == outline.upper, self._bounds, np.nan)
 
@@ -94,7 +97,12 @@ class _Survey:
         far_side = np.where(np.abs(outline.upper) >= np.abs(outline.lower), 1.0, -1.0)
         may_go = self._is_row[self._rows] | self._is_curved | (slopes * far_side[self._columns] < 0)
         near = _log(np.where(far_side > 0, outline.lower, outline.upper))
-        return np.where(np.bincount(self._columns, may_go, size) > 0, self._bounds, near)
+        reached = np.where(np.bincount(self._columns, may_go, size) > 0, self._bounds, near)
+        ahead = _log(self._origin + self._direction * self._room)
+        # A row that it leaves behind keeps it from the bound on that side.
+        return np.where(
+            (np.bincount(self._columns, self._is_behind, size) > 0) & ~np.isnan(ahead), ahead, reached
+        )
 
     def _misleading(self, outward: Array) -> tuple[Mask, Mask]:
         """Two kinds of entry whose row's limit may be a mere 1e-9 that means "positive".
@@ -118,15 +126,19 @@ class _Survey:
             is_drawn |= (costs < 0) | (makes_room & (costs == 0))
         is_loose = is_drawn & (np.bincount(columns, ties, size) == 0)
         is_one_way = ((outline.lower >= 0) | (outline.upper <= 0)) & (self._origin == 0)
-        return ties & is_one_way[columns], in_row & ~resists & is_loose[columns]
+        return ties & is_one_way[columns], in_row & ~resists & is_loose[columns] & ~np.isnan(
+            self._anchors[rows]
+        )
 
     def units(self) -> Units:
-        self._spread(self._is_row)
+        # A limit may be tiny beside terms that cancel, so rows whose terms all add up speak first.
+        self._spread(self._is_row, self._is_tied | self._may_cancel)
+        self._spread(self._is_row, self._is_tied)
         if np.isnan(self._sizes).any():
             self._take_bounds()
-            self._spread(self._is_row)
+            self._spread(self._is_row, self._is_tied)
             self._take_from_family()
-            self._spread(np.ones(self._count, dtype=bool))
+            self._spread(np.ones(self._count, dtype=bool), self._is_tied)
         if (unknown := np.isnan(self._sizes)).any():
             self._balance(unknown)
         largest, second = _two_largest(self._rows, self._terms(), self._count)
@@ -156,7 +168,7 @@ class _Survey:
         terms: Array = slopes + self._sizes[self._columns]
         return terms
 
-    def _spread(self, is_balanced: Mask) -> None:
+    def _spread(self, is_balanced: Mask, is_tied: Mask) -> None:
         """Through the functions that have an anchor, then through those whose terms should balance."""
         for _ in range(_MOST_ROUNDS):
             unknown = np.isnan(self._sizes)
@@ -165,7 +177,7 @@ class _Survey:
             largest = np.where(is_balanced, _two_largest(self._rows, self._terms(), self._count)[0], np.nan)
             anchors, others = self._anchors[self._rows], largest[self._rows]
             tied = np.maximum(others, np.nan_to_num(anchors, nan=-np.inf))
-            levels = np.where(np.isnan(anchors) | self._is_tied & ~self._is_curved, tied, anchors)
+            levels = np.where(np.isnan(anchors) | is_tied & ~self._is_curved, tied, anchors)
             levels[self._is_behind] = np.nan
             self._sizes[unknown] = self._within_bounds(self._implied(unknown, levels))[unknown]
             if np.isnan(self._sizes[unknown]).all():
@@ -182,7 +194,9 @@ class _Survey:
         unknown = np.isnan(self._sizes)
         self._sizes[unknown] = np.fmax(self._reached, self._least)[unknown]
         terms = np.where(self._is_curved, np.nan, self._terms())
-        levels = np.where(self._is_row, _two_largest(self._rows, terms, self._count)[1], np.nan)
+        second = _two_largest(self._rows, terms, self._count)[1]
+        is_alone = np.bincount(self._rows, minlength=self._count) == 1
+        levels = np.where(self._is_row, np.where(is_alone, self._anchors, second), np.nan)
         votes = np.where(self._is_behind, np.nan, levels[self._rows] - self._slopes)
         implied = _medians(self._columns, votes, len(unknown))
         is_loose = unknown & (self._sizes > implied + _LOOSE)

@@ -19,6 +19,8 @@ from ispot_service.solvers.interface import Program, Solution
 
 PROOF_GAP = 1e-4
 """In units of an objective's scale: a point that nothing can beat by more is a global optimum."""
+_DISPROOF = 0.1
+"""In the same units: a feasible point that is better by so much shows an earlier answer to be false."""
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,12 @@ def _settle(
         if has_risen and (model.convex or not solution.outcome.optimal) and model.is_feasible(start):
             solution.outcome.optimal = False  # it has diverged, and tells nothing of the scale
             break
+        if (
+            best
+            and solution.outcome.feasible
+            and best.value - attempt.value > _DISPROOF * scaling.objectives[objective]
+        ):
+            best.solution.outcome.optimal, best = False, None
         start = model.completed(own)
         far = overlooked_point(model, scaling, objective, start) if solution.outcome.optimal else None
         if far is not None:

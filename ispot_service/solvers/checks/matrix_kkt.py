@@ -23,7 +23,12 @@ def is_optimum(
 ) -> bool:
     """`duals` are positive where an upper limit binds. `ordinary` is the cost of a usual step."""
     g, sizes = matrices.times(x)
-    sizes = np.maximum(sizes, 1e-2 * matrices.row_units)
+    # A unit that is far too large must not excuse a row that misses its limit.
+    limits = np.minimum(np.abs(matrices.lower), np.abs(matrices.upper))
+    floors = np.where(
+        limits > 0, np.clip(limits, 1e-6 * matrices.row_units, matrices.row_units), matrices.row_units
+    )
+    sizes = np.maximum(sizes, 1e-2 * floors)
     if not np.all(np.maximum(matrices.lower - g, g - matrices.upper) <= FEASIBILITY * sizes):
         return False
     row_room = np.where(duals > 0, matrices.upper - g, g - matrices.lower)

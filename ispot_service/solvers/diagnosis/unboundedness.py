@@ -44,10 +44,13 @@ def refuse_runaway(model: Model, objective: int, x: Array, start: Array) -> None
         refuse_along(model, objective, x, x * is_out)
         lengths = np.where(is_out, np.abs(x) / model.units.variables, 1.0)
         growth = lengths ** (1 / np.log10(lengths[is_out].min()))
-        decades = 100 - np.log10(lengths.max())
-        steps = max(STRIDES + 1, int(decades / np.log10(growth.max())))
-        with np.errstate(over="ignore"):
-            refuse_outward(model, objective, x * is_out, (x * growth**k for k in range(steps)))
+        rows, columns = model.slope_positions
+        is_named = np.isin(np.arange(model.size), columns[rows == model.row_count + objective])
+        # The others may have to outrun the objective's own, to keep within a curved limit.
+        for rates in (growth, np.where(is_named, np.sqrt(growth), growth)):
+            steps = max(STRIDES + 1, int((100 - np.log10(lengths.max())) / np.log10(rates.max())))
+            with np.errstate(over="ignore"):
+                refuse_outward(model, objective, x * is_out, [x * rates**k for k in range(steps)])
 
 
 def refuse_poles(model: Model, objectives: list[int], feasible: list[Array]) -> None:
