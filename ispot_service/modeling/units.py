@@ -199,6 +199,11 @@ class _Survey:
         levels = np.where(self._is_row, np.where(is_alone, self._anchors, second), np.nan)
         votes = np.where(self._is_behind, np.nan, levels[self._rows] - self._slopes)
         implied = _medians(self._columns, votes, len(unknown))
+        # In want of a row, a term that would dwarf the rest of an objective gives such a bound away.
+        settled = _two_largest(self._rows, np.where(unknown[self._columns], np.nan, terms), self._count)[0]
+        levels = np.where(self._is_row, np.nan, np.where(np.isnan(settled), second, settled))
+        by_costs = _medians(self._columns, levels[self._rows] - self._slopes, len(unknown))
+        implied = np.where(np.isnan(implied) & (self._sizes > by_costs + 2 * _LOOSE), by_costs, implied)
         is_loose = unknown & (self._sizes > implied + _LOOSE)
         self._sizes[is_loose] = np.fmax(implied, self._least)[is_loose]
 
