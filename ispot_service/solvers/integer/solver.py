@@ -79,7 +79,7 @@ class MixedIntegerSolver:
                 return raw if best.x is None else best
             bound = max(bound, raw.bound)
             best = min(best, look.found, key=lambda each: each.cost)
-            is_cut_short = self.backend.work - work >= 1 and (best.x is not None or raw.x is None)
+            is_cut_short = self.backend.work - work > 0.999 and (best.x is not None or raw.x is None)
             if look.is_final or is_cut_short or bound >= best.cost - self._gap(best.cost):
                 closed.append(bound)
             elif not turn:  # once more: strictly, and within the better cost
@@ -142,9 +142,8 @@ class MixedIntegerSolver:
                     branching.part(box, k, -math.inf, below),
                     branching.part(box, k, below + 1, math.inf),
                 ]
-                return halves if raw.x[k] > x[k] else halves[
-                    ::-1
-                ], place  # first the side that rounding cut off
+                # First the side that rounding cut off.
+                return halves if raw.x[k] > x[k] else halves[::-1], place
             is_nearly_right = look.found.cost - raw.cost < 100 * self._gap(best.cost)
             if self.is_mixed and is_nearly_right and not strained:
                 return [], place
