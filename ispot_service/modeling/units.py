@@ -137,9 +137,19 @@ class _Survey:
             np.fmin(largest, self._limits),
             np.fmax(self._limits - leeway, np.where(np.isnan(second), largest, second) - 20),
         )
+        by_limit = np.where(self._is_explosive(largest), self._limits, by_limit)
         rows = np.where(np.isnan(self._limits), rows, by_limit)[: self._row_count]
         variables = np.where(self._outline.is_integer, 0.0, self._sizes)
         return Units(_power(variables), _power(rows), _power(largest[self._row_count :]))
+
+    def _is_explosive(self, largest: Array) -> Mask:
+        """Whether each function grows as an exponential does, so that one point tells nothing."""
+        if not self._is_curved.any():
+            return np.zeros(self._count, dtype=bool)
+        halfway = (
+            _log(self._outline.linearised((self._origin + self._point()) / 2)[1]) + self._sizes[self._columns]
+        )
+        return np.abs(largest - _two_largest(self._rows, halfway, self._count)[0]) > 20
 
     def _point(self) -> Array:
         """Each variable of known size is moved off the origin by a share of it."""

@@ -5,6 +5,7 @@ import pytest
 
 from ispot_protocol import IspotError, Options
 from ispot_service.frontier.factory import front_of
+from ispot_service.modeling.model import Model
 from ispot_service.solvers.integer import enumeration, solver
 from ispot_service.solvers.single_objective import solve_one
 from tests.support.dialogues import problem
@@ -112,6 +113,11 @@ def test_a_row_of_huge_numbers_in_a_nonconvex_model():
     document = document_of({"x": (0, 2), "y": (0, 2)}, {"f": "x*y + x + 2*y"}, ["6e23*(x + y) >= 6e23"])
     found = solve_one(document, "f", Options())[1]
     assert (found.objectives["f"], found.optimality) == (pytest.approx(1), "global")
+
+
+def test_an_exponential_row_is_judged_by_its_limit():
+    model = Model(document_of({"x": (0, 800), "y": (0, 800)}, {"f": "x*y + x"}, ["exp(x) + exp(y) >= 1e30"]))
+    assert [model.is_feasible(np.array([0.0, y])) for y in (0, 69, 69.1)] == [False, False, True]
 
 
 @pytest.mark.parametrize("more", ["", " + a"])
