@@ -305,7 +305,8 @@ class MixedIntegerFront(DiscreteFront):
         noise = solver.acceptance.objective_roundoff(point.x)
         if not solver.is_mixed:
             # Near zero, a gain that is nothing against the range may be most of the value.
-            units = np.where(np.abs(origin) > 1e3 * noise, np.minimum(units, 100 * np.abs(origin)), units)
+            is_dwarfed = (1e3 * noise < np.abs(origin)) & (np.abs(origin) < 0.1 * units)
+            units = np.where(is_dwarfed, 0.1 * np.abs(origin), units)
         caps = noise / units if self._precision < 1e-9 else 1e-10 * ones
         found = solver.minimise(Goal(origin, units, ones, caps, start=point.x))
         is_better = found.cost < -solver.backend.gap / 10

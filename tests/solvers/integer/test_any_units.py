@@ -42,6 +42,10 @@ def test_whole_numbers_against_enumeration(seed, way, monkeypatch):
     check_against_enumeration(*random_whole_model(seed, is_linear=way == "highs", decades=3 * (seed % 2)))
 
 
+def test_a_gain_that_the_range_dwarfs_still_dominates():
+    check_against_enumeration(*random_whole_model(98, is_linear=False, decades=9))
+
+
 @pytest.mark.parametrize(("seed", "is_linear"), [(0, True), (1, True), (2, True), (3, False), (4, False)])
 def test_a_mixed_model_in_any_units(seed, is_linear):
     check_units(seed, np.random.default_rng(seed).integers(-12, 13, 7), is_linear=is_linear)
