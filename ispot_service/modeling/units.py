@@ -17,6 +17,7 @@ Mask = NDArray[np.bool_]
 
 _LOOSE = 12.0
 """A bound over 2^12 times the size that all else points to is taken to mean "none"."""
+_DWARFED = 24.0
 _MOST_ROUNDS = 10
 _FARTHEST = 80.0
 _MOST_PROBED_ALONE = 24
@@ -141,6 +142,7 @@ class _Survey:
             self._spread(np.ones(self._count, dtype=bool), self._is_tied)
         if (unknown := np.isnan(self._sizes)).any():
             self._balance(unknown)
+        self._lift_the_dwarfed()
         largest, second = _two_largest(self._rows, self._terms(), self._count)
         # A limit of zero is met where two terms cancel, so one that dwarfs all others sets no scale.
         rows = np.where(np.isnan(second) | self._outline.is_curved, largest, second)
@@ -153,6 +155,25 @@ class _Survey:
         rows = np.where(np.isnan(self._limits), rows, by_limit)[: self._row_count]
         variables = np.where(self._outline.is_integer, 0.0, self._sizes)
         return Units(_power(variables), _power(rows), _power(largest[self._row_count :]))
+
+    def _lift_the_dwarfed(self) -> None:
+        """A tiny limit holds nothing small if a variable in its row can turn negative and cancel the rest.
+
+        Where that has left a variable too small to show in any objective, its costs and bounds size it.
+        """
+        rows, columns, outline, size = self._rows, self._columns, self._outline, len(self._room)
+        is_two_sided = (outline.lower < 0) & (outline.upper > 0)
+        is_linear = self._is_row[rows] & ~self._is_curved
+        can_cancel = np.bincount(rows, is_linear & is_two_sided[columns], self._count) > 0
+        can_cancel &= np.bincount(rows, minlength=self._count) > 1
+        if not can_cancel.any():
+            return
+        largest = _two_largest(rows, self._terms(), self._count)[0]
+        by_costs = np.full(size, np.nan)
+        np.fmin.at(by_costs, columns, np.where(self._is_row[rows], np.nan, largest[rows] - self._slopes))
+        by_costs = np.minimum(by_costs, np.nan_to_num(self._bounds, nan=np.inf))
+        is_dwarfed = (np.bincount(columns, can_cancel[rows], size) > 0) & (self._sizes < by_costs - _DWARFED)
+        self._sizes[is_dwarfed] = by_costs[is_dwarfed]
 
     def _is_explosive(self, largest: Array) -> Mask:
         """Whether each function grows as an exponential does, so that one point tells nothing."""

@@ -191,3 +191,11 @@ def test_units_follow_the_model(kind):
         if first := next(iter(document[section]), None):
             growth = getattr(other.units, part)[0] / getattr(plain.units, part)[0]
             assert 1 / 16 <= growth / factors[section, first] <= 16
+
+
+def test_a_tiny_limit_does_not_shrink_variables_that_can_cancel():
+    """The right values are those of SciPy's linprog, with 0 for the tiny limits."""
+    bounds = {"a": (0, 5), "b": (-3, 9), "c": (0, 9), "d": (-3, None), "e": (0, None)}
+    rows = ["5*c + 4*d >= -1e-12", "4*b + 5*e <= 1e-12", "a - 3*c + 3*d - 2*e <= 8", "d - 2*a <= 2"]
+    problem = written(bounds, ["-2*a - b - 4*c - d - e", "2*a - 3*c - 4*d + 4*e"], rows)
+    assert front_of(checked_problem(problem), Options()).ideal == pytest.approx([-57, -419 / 7])
