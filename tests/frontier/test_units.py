@@ -195,7 +195,11 @@ def test_units_follow_the_model(kind):
 
 def test_a_tiny_limit_does_not_shrink_variables_that_can_cancel():
     """The right values are those of SciPy's linprog, with 0 for the tiny limits."""
-    bounds = {"a": (0, 5), "b": (-3, 9), "c": (0, 9), "d": (-3, None), "e": (0, None)}
+    bounds = {"a": (0, 5), "b": (-3, 9), "c": (0, 9), "d": (-3, None), "e": (0, None), "unused": FREE}
     rows = ["5*c + 4*d >= -1e-12", "4*b + 5*e <= 1e-12", "a - 3*c + 3*d - 2*e <= 8", "d - 2*a <= 2"]
-    problem = written(bounds, ["-2*a - b - 4*c - d - e", "2*a - 3*c - 4*d + 4*e"], rows)
-    assert front_of(checked_problem(problem), Options()).ideal == pytest.approx([-57, -419 / 7])
+    document = written(bounds, ["-2*a - b - 4*c - d - e", "2*a - 3*c - 4*d + 4*e"], rows)
+    for seed in (0, 1, 4914):  # the last gave units in which HiGHS missed the gain
+        problem, factors = rescaled(document, seed)
+        assert front_of(problem, Options(), ranges_only=True).ideal / factors == pytest.approx(
+            [-57, -419 / 7]
+        )

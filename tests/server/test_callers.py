@@ -116,7 +116,10 @@ def test_guests_give_way_to_key_holders_and_no_chatter_keeps_a_place():
         def is_dismissed():
             with contextlib.suppress(ConnectionClosed):
                 chatty.send("{}")
-            return chatty.reply()["code"] == "idle_timeout"
+            try:
+                return chatty.reply()["code"] == "idle_timeout"
+            except ConnectionClosed as closed:  # a send that meets the close can drop the last message
+                return closed.rcvd.code == 4002
 
         eventually(is_dismissed)
 
