@@ -26,7 +26,7 @@ async def waits_under_load(url):
         for turn in range(_ANSWERS_EACH):
             await asyncio.sleep(_THINKING_SECONDS if turn else rng.uniform(0, _THINKING_SECONDS))
             answer = paper_answer(request) if request["type"] in REQUESTS else request | {"type": "undo"}
-            if "rates" in answer:
+            if answer["type"] == "answer_mrs":
                 answer["rates"] = [
                     float(f"{rate * rng.lognormvariate(0, 0.1):.2g}") for rate in answer["rates"]
                 ]
