@@ -30,7 +30,7 @@ class Scout:
         """The `known` points are feasible, and say how far to go along a variable that has no bound."""
         self._model, size = model, model.own_size
         self._known = np.array(known)[:, :size]
-        reach = np.maximum(np.abs(self._known).max(axis=0), 1.0)
+        reach = np.maximum(np.abs(self._known).max(axis=0), model.units.variables[:size])
         lower, upper = model.lower[:size], model.upper[:size]
         self._low = np.where(np.isfinite(lower), lower, self._known.min(axis=0) - reach)
         self._high = np.where(np.isfinite(upper), upper, self._known.max(axis=0) + reach)
