@@ -22,7 +22,8 @@ def excess(model: Model, sizes: Array, objective: int, best: Array, points: list
 
     (rows, columns), least = model.slope_positions, value(best)
     amounts = np.minimum(np.abs(best), sizes) + 1e-5 * np.abs(best)
-    terms = np.nansum(np.abs(model.linearised(best)[1] * amounts[columns])[rows == row])
+    with np.errstate(invalid="ignore"):  # an infinite slope at an amount of zero
+        terms = np.nansum(np.abs(model.linearised(best)[1] * amounts[columns])[rows == row])
     # At a smooth minimum the slopes vanish, and the curvature tells what a small error in x costs.
     step = 1e-7 * sizes * is_free(model, best, sizes) * np.cos(np.arange(model.size) ** 2)
     bend = np.nan_to_num(abs(value(best + step) + value(best - step) - 2 * least))
