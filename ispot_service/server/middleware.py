@@ -20,6 +20,8 @@ _HEADERS = {
     "Cache-Control": "no-store",
     "Vary": "Origin",
 }
+_CLIENT_HAS_GONE = 499
+"""No one reads this reply. An exception in its place would print a traceback whenever a tab is closed."""
 _PREFLIGHT = {
     "Access-Control-Allow-Methods": "GET, POST, DELETE",
     "Access-Control-Allow-Headers": "Authorization, Content-Type, X-Session-Token",
@@ -56,13 +58,14 @@ def guard(hub: Hub, gate: Gate) -> Middleware:
     async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
         connection = request.transport and request.transport.get_protocol()
         if not isinstance(connection, Connection):
-            raise ConnectionError
+            return web.Response(status=_CLIENT_HAS_GONE)
         request[CONNECTION] = connection
         connection.begin_request()
         try:
             return await admit(request, handler)
         except ConnectionError:
-            raise
+            connection.abort()
+            return web.Response(status=_CLIENT_HAS_GONE)
         except Exception as failure:
             error = refusal(_in_our_words(failure) if isinstance(failure, web.HTTPException) else failure)
             hub.metrics.count(error)

@@ -162,6 +162,7 @@ def test_a_start_whose_client_has_gone_frees_its_worker():
         eventually(lambda: server.metric("ispot_connections") == 2)
         assert server.metric("ispot_busy_workers") == 0
         assert len(server.http("GET", "/v1/sessions")[1]["sessions"]) == 1
+        assert "Error handling request" not in server.log
 
 
 def test_concurrent_starts_keep_to_the_limit_across_replicas(store):
